@@ -1,0 +1,3 @@
+"""Watch the time between trades with autoregressive conditional duration (ACD) models."""
+
+__version__ = "0.1.0"

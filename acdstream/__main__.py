@@ -1,0 +1,6 @@
+"""`python -m acdstream`."""
+
+from acdstream.cli.app import main
+
+if __name__ == "__main__":
+    main()

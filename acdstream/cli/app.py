@@ -1,0 +1,76 @@
+"""The `acdstream` command: finds the subcommand, and turns errors into exit statuses."""
+
+import importlib
+import os
+import sys
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from acdstream import __version__
+from acdstream.errors import AcdstreamError, InputError
+
+# Each name is a module of this package with a function of the same name. A module imports what is
+# slow to load inside that function, so that --help stays quick.
+COMMANDS = {
+    "Start here": ("demo", "init"),
+    "Past days": ("replay", "evaluate", "compare"),
+    "Live": ("run", "publish", "alerts"),
+    "Data": ("inspect", "download", "simulate"),
+    "Models": ("fit", "forecast", "diagnose", "segment", "periodic", "durations"),
+}
+_PANELS = {name: panel for panel, names in COMMANDS.items() for name in names}
+
+
+class _Commands(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(_PANELS)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in _PANELS:
+            return None
+        single = typer.Typer(add_completion=False, rich_markup_mode="markdown")
+        function = getattr(importlib.import_module(f"acdstream.cli.{cmd_name}"), cmd_name)
+        single.command(cmd_name, rich_help_panel=_PANELS[cmd_name])(function)
+        return typer.main.get_command(single)
+
+
+app = typer.Typer(
+    cls=_Commands,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"acdstream {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Alerts on trading activity, from the time between trades.
+
+    Try `acdstream demo`, then `acdstream replay ticks.csv --calendar XNYS`.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: 0 for success, 2 for bad input or settings, 1 for anything else."""
+    try:
+        app(arguments, prog_name="acdstream")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except (AcdstreamError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,31 @@
+"""Flags that several commands share. None means that the flag was not given."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Files = Annotated[
+    list[str],
+    typer.Argument(metavar="FILE...", help="Tick files, folders or patterns; - is standard input."),
+]
+Config = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.toml", envvar="ACDSTREAM_CONFIG", help="A settings file."),
+]
+Calendar = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="An exchange such as XNYS or XTSE, or 24/7 (the default)."),
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option(metavar="ZONE", help="The zone of stamps without one; else the calendar's."),
+]
+AlertsPerDay = Annotated[
+    float | None,
+    typer.Option(metavar="X", help="Alerts per symbol on an ordinary day; 0.25 by default."),
+]
+Out = Annotated[
+    Path, typer.Option(metavar="DIR", envvar="ACDSTREAM_OUT", help="The folder for the results.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]

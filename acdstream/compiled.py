@@ -1,0 +1,92 @@
+"""The decorators that turn a function into a cached numba kernel.
+
+numba's own cache looks only at the file that defines a function, so it misses a change to a callee
+or a constant in another file. Here each module's kernels are cached in a folder named after a
+digest of that module and of everything it imports from this package.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(r"^from acdstream([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing: arrays then pass without reference counting."""
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """Like `kernel`, for a small step that LLVM must merge into its caller's loop."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def allocating(function: Function) -> Function:
+    """Compile a function that creates arrays. A `kernel` cannot call it."""
+    return _compile(function, _nrt=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    jit = functools.partial(
+        numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+    )
+    root = cache_root()
+    if root is None:
+        return cast(Function, jit()(function))
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(root / source_digest(Path(function.__code__.co_filename)))
+    try:
+        return cast(Function, jit(cache=True)(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@functools.cache
+def cache_root() -> Path | None:
+    """The first writable folder for compiled code, or None to compile in memory each time."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    folders = [Path(chosen)] if chosen else []
+    for folder in (*folders, _PACKAGE / "__pycache__" / "kernels", Path(home, "acdstream")):
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+@functools.cache
+def source_digest(path: Path, package: Path = _PACKAGE) -> str:
+    """A digest of a module and of the package's modules that it imports, directly or not."""
+    seen, waiting = {path}, [path]
+    while waiting:
+        found = _read(waiting.pop(), package)[1] - seen
+        seen |= found
+        waiting += found
+    digests = sorted(_read(module, package)[0] for module in seen)
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
+
+
+@functools.cache
+def _read(path: Path, package: Path) -> tuple[bytes, frozenset[Path]]:
+    source = path.read_text(encoding="utf-8")
+    candidates = []
+    for dotted, names in _IMPORT.findall(source):
+        base = package.joinpath(*dotted.split("."))
+        candidates.append(base.with_suffix(".py"))
+        candidates += [base / f"{name}.py" for name in re.findall(r"\w+", names)]
+    imported = frozenset(module for module in candidates if module.is_file())
+    return hashlib.sha256(source.encode()).digest(), imported

@@ -1,0 +1,1 @@
+"""Kafka, files, the store, Prometheus and alert sinks."""

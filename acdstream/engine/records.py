@@ -1,0 +1,172 @@
+"""What the engine puts out. Times are nanoseconds since 1970, UTC."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, NamedTuple, Self
+
+from acdstream.market.stamps import from_rfc3339, to_rfc3339
+
+Kind = Literal["burst", "lull", "silence", "dynamics", "fit"]
+Level = Literal["info", "warning", "critical"]
+
+FEED = "*"
+"""The symbol of the alarm for a dead feed, whose kind is `silence` and whose monitor is `feed`."""
+
+WARNING_SEVERITY = 1.5
+CRITICAL_SEVERITY = 2.5
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """A symbol's activity around an alert: points in time order, each for the span it ends."""
+
+    time: list[int]
+    actual: list[float]
+    """Events per minute."""
+    expected: list[float]
+    """Events per minute that are usual for the time of day."""
+    price: list[float | None]
+    ratio: list[float]
+    """The highest statistic of the alert's kind over its threshold: above 1 is an alert."""
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    """One episode. It is put out when it opens, when its level rises, and when it ends.
+
+    Each later record replaces the one with the same id. Only `end`, `severity`, `peak`,
+    `pace` and `evidence` differ between them.
+    """
+
+    id: str
+    symbol: str
+    kind: Kind
+    monitor: str
+    time: int
+    onset: int
+    end: int | None
+    statistic: float
+    """The monitor's statistic at `time`."""
+    threshold: float
+    severity: float
+    """log10(1 + ordinary days between alerts of this kind that are as strong as the peak)."""
+    model_version: int
+    message: str
+    peak: float
+    """The highest statistic so far, on the scale of `threshold`."""
+    pace: float | None = None
+    """For a burst or a lull, actual over usual activity at the peak."""
+    evidence: Evidence | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def level(self) -> Level:
+        if self.severity >= CRITICAL_SEVERITY:
+            return "critical"
+        return "warning" if self.severity >= WARNING_SEVERITY else "info"
+
+    def to_json(self) -> dict[str, Any]:
+        """A line of alerts.jsonl. It leaves the evidence out."""
+        line = {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
+        stamps = {name: to_rfc3339(line[name]) for name in _STAMPS if line[name] is not None}
+        return line | stamps | {"level": self.level}
+
+    @classmethod
+    def from_json(cls, line: Mapping[str, Any], evidence: Evidence | None = None) -> Self:
+        known = {each.name: line[each.name] for each in fields(cls) if each.name in line}
+        stamps = {name: from_rfc3339(line[name]) for name in _STAMPS if line[name] is not None}
+        values: dict[str, Any] = known | stamps | {"evidence": evidence}
+        return cls(**values)
+
+
+_STAMPS = ("time", "onset", "end")
+
+
+def alert_order(alert: Alert) -> tuple[int, str, str]:
+    """The sort key of alerts.jsonl."""
+    return alert.time, alert.symbol, alert.id
+
+
+@dataclass(frozen=True, slots=True)
+class ModelRecord:
+    """One refit of a symbol. Version 0 is the prior that a new symbol starts with."""
+
+    symbol: str
+    version: int
+    """The version in force from `time` on: unchanged if the fit failed."""
+    time: int
+    model: str
+    params: dict[str, float]
+    n: int
+    loglik: float | None
+    reason: str
+    """Why it was asked for: `first`, `schedule` or `change`."""
+    failure: str | None = None
+    """Why the last good model was kept, if it was."""
+    health: dict[str, float] = field(default_factory=dict)
+    """Cheap diagnostics of the residuals, by name."""
+
+
+@dataclass(frozen=True, slots=True)
+class DayRecord:
+    """A symbol's trading day, put out once the symbol has moved past it or the stream ends."""
+
+    symbol: str
+    day: int
+    """The trading day's date, in days since 1970."""
+    events: int
+    expected: float
+    armed: bool
+
+
+class StatePart(NamedTuple):
+    """An opaque piece of a stream's state. It replaces the last one with the same symbol and name.
+
+    Empty `data` deletes the part. The symbol is "" for what belongs to the stream as a whole.
+    """
+
+    symbol: str
+    name: str
+    data: bytes
+
+
+@dataclass(slots=True)
+class Output:
+    """Everything that happened since the last time it was taken."""
+
+    alerts: list[Alert] = field(default_factory=list)
+    models: list[ModelRecord] = field(default_factory=list)
+    days: list[DayRecord] = field(default_factory=list)
+    ticks: int = 0
+    events: int = 0
+    refused: Counter[str] = field(default_factory=Counter)
+    """Ticks left out, by reason, such as `closed`, `late`, `repeat`, `future` or `symbol_limit`."""
+    new_symbols: list[str] = field(default_factory=list)
+
+    def extend(self, other: "Output") -> None:
+        self.alerts += other.alerts
+        self.models += other.models
+        self.days += other.days
+        self.ticks += other.ticks
+        self.events += other.events
+        self.refused += other.refused
+        self.new_symbols += other.new_symbols
+
+
+@dataclass(frozen=True, slots=True)
+class SymbolStatus:
+    """Where a symbol stands now."""
+
+    symbol: str
+    state: Literal["warming up", "normal", "alerting", "silent"]
+    last_time: int | None
+    events: int
+    pace: float
+    """Activity of about the last five minutes over what is usual for the time of day."""
+    psi: float
+    """The conditional duration on the diurnal clock, where 1 is usual."""
+    expected_seconds: float
+    """The expected time to the next event."""
+    ratios: dict[str, float]
+    """Statistic over threshold, by alert kind."""
+    model_version: int

@@ -1,0 +1,1 @@
+"""Distributions, likelihoods, fitting, forecasting and simulation."""

@@ -1,0 +1,1 @@
+"""The O(1) recursions: the diurnal clock and the conditional duration."""

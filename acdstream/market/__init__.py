@@ -1,0 +1,1 @@
+"""Tick batches, trading calendars, and the thinning of ticks into events."""

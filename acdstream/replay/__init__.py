@@ -1,0 +1,1 @@
+"""Backtests: past days through the engine."""
