@@ -1,1 +1,1 @@
-"""Per-symbol state, the alert life cycle and the refit schedule. No I/O, no clock, no randomness."""
+"""Per-symbol state, the alert life cycle and the refit schedule. No I/O and no clock."""
