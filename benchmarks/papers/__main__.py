@@ -1,0 +1,5 @@
+import sys
+
+from benchmarks.papers.runner import main
+
+sys.exit(main())
