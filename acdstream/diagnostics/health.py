@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
+from acdstream.diagnostics.moments import autocorrelations, dispersion_score, ljung_box_statistic
+
 LAGS = 10
 _LARGEST = 1e100
 
@@ -15,7 +17,7 @@ def residual_health(residuals: ArrayLike) -> dict[str, float]:
 
     `count` is the number of usable residuals, the finite ones. `mean` should be near 1.
     `dispersion` is the standard deviation over the mean, 1 for exponential errors, and
-    `excess_dispersion` is Engle and Russell's z-score for it. `autocorrelation` is at lag 1.
+    `excess_dispersion` is its z-score. `autocorrelation` is at lag 1.
     `ljung_box` and `ljung_box_p_value` cover ten lags. A figure that the sample cannot give, as
     when it is constant or too short, is left out.
     """
@@ -26,25 +28,19 @@ def residual_health(residuals: ArrayLike) -> dict[str, float]:
     count = len(values)
     if count == 0:
         return {"count": 0.0}
-    mean = float(values.mean())
+    mean = float(values.sum()) / count
     health = {"count": float(count), "mean": mean}
     if count <= LAGS + 1 or mean <= 0:
         return health
-    centred = values - mean
-    # einsum, unlike BLAS, sums in the same order however many threads there are.
-    products = [
-        float(np.einsum("i,i", centred[lag:], centred[: count - lag])) for lag in range(LAGS + 1)
-    ]
-    dispersion = math.sqrt(products[0] / count) / mean
+    variance, correlations = autocorrelations(values - mean, LAGS)
+    dispersion = math.sqrt(variance) / mean
     if dispersion < 1e-12:
         return health
-    correlations = [product / products[0] for product in products]
-    weighted = sum(correlations[lag] ** 2 / (count - lag) for lag in range(1, LAGS + 1))
-    ljung_box = count * (count + 2) * weighted
+    ljung_box = ljung_box_statistic(correlations, count)
     health |= {
         "dispersion": dispersion,
-        "excess_dispersion": math.sqrt(count / 8) * (dispersion * dispersion - 1),
-        "autocorrelation": correlations[1],
+        "excess_dispersion": dispersion_score(dispersion, count),
+        "autocorrelation": correlations[0],
         "ljung_box": ljung_box,
         "ljung_box_p_value": float(chdtrc(LAGS, ljung_box)),
     }
