@@ -1,10 +1,110 @@
 """The live service's settings."""
 
+import re
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, SecretStr, ValidationInfo, field_validator, model_validator
+
 from acdstream.settings.section import Section
+from acdstream.settings.service_kafka import TOPIC_NAME, KafkaSettings
+
+Recovery = Literal["state", "topic", "partitions"]
+
+_ADDRESS = re.compile(r"(?:\[(?P<six>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]+)):(?P<port>\d{1,5})")
+
+
+def split_address(address: str) -> tuple[str, int]:
+    """The host and port of HOST:PORT or [IPV6]:PORT."""
+    match = _ADDRESS.fullmatch(address.strip())
+    if not match or int(match["port"]) > 65535:
+        raise ValueError("write it as HOST:PORT, such as 127.0.0.1:9092")
+    return match["six"] or match["host"], int(match["port"])
+
+
+class SinkSettings(Section):
+    """A `[sinks.NAME]` table."""
+
+    kind: str | None = None
+    """jsonl, kafka, webhook, slack or alertmanager. By default the table's name."""
+    path: Path | None = None
+    """The file of a jsonl sink; - is standard output."""
+    topic: str | None = Field(None, pattern=TOPIC_NAME)
+    """The topic of a kafka sink."""
+    url: SecretStr | None = None
+    """The address of a webhook, slack or alertmanager sink. A secret."""
+    token: SecretStr | None = None
+    """Sent to `url` as a bearer token. A secret."""
+    min_level: Literal["info", "warning", "critical"] = "info"
+    """An alert is sent once it reaches this level."""
+    timeout_seconds: float = Field(10.0, gt=0, le=300)
+    """How long to wait for an answer from `url`."""
+    resend_seconds: float = Field(60.0, gt=0, le=3600)
+    """How often Alertmanager is reminded of open alerts."""
+
+
+class RetentionSettings(Section):
+    """The `[retention]` table. Ages are in event time, back from the latest tick."""
+
+    alert_days: float | None = Field(None, gt=0, le=36_500)
+    """Delete alerts, with their marks, that ended longer ago. By default they are kept."""
+    model_days: float | None = Field(None, gt=0, le=36_500)
+    """Delete older models and day records, except models in force or behind a kept alert."""
+    idle_symbol_days: float | None = Field(None, gt=0, le=36_500)
+    """Forget symbols that have not traded for this long. By default they are kept."""
+    dead_letters: int = Field(1000, ge=0)
+    """Unreadable messages kept in the store, per partition."""
 
 
 class ServiceSettings(Section):
     brokers: str | None = None
     """Kafka brokers as HOST:PORT, separated by commas."""
-    topic: str | None = None
+    topic: str | None = Field(None, pattern=TOPIC_NAME)
     """The topic of ticks."""
+    group: str | None = Field(None, min_length=1)
+    """The consumer group. By default one per store, so processes that share a store share work."""
+    store: SecretStr = SecretStr("sqlite:///acdstream.db")
+    """The SQLAlchemy URL of a SQLite or PostgreSQL database. A secret."""
+    listen: str | None = None
+    """HOST:PORT of the page and /metrics. By default 127.0.0.1:9810 or the next free port."""
+    token: SecretStr | None = None
+    """The password of the page and its API, which need one beyond loopback. A secret."""
+    processes: int = Field(1, ge=1, le=256)
+    """Consumers to run on this machine. Each listens one port above the last."""
+    refit_workers: int = Field(1, ge=0, le=256)
+    """Processes that refit models, per consumer. With 0 the consumer stops to do it."""
+    commit_seconds: float = Field(1.0, gt=0, le=300)
+    """The time between checkpoints. An alert is committed at once."""
+    quiet_seconds: float = Field(5.0, gt=0, le=3600)
+    """How long a partition must be without ticks before its clock is moved on from outside."""
+    recover: tuple[Recovery, ...] = ()
+    """What `run` may recover from instead of stopping: state, topic, partitions."""
+    metric_symbols: int = Field(200, ge=0)
+    """The most symbols with metrics of their own, per consumer."""
+    log_format: Literal["auto", "json", "text"] = "auto"
+    """With auto, logs are text on a terminal and JSON lines elsewhere."""
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    """The least serious lines that are logged."""
+    kafka: KafkaSettings = KafkaSettings()
+    """The client, TLS, SASL and dead letters."""
+    sinks: dict[str, SinkSettings] = Field(default_factory=dict)
+    """Where alerts are sent, by name."""
+    retention: RetentionSettings = RetentionSettings()
+    """How long things stay in the store."""
+
+    @field_validator("brokers", "listen")
+    @classmethod
+    def _addresses(cls, value: str | None, info: ValidationInfo) -> str | None:
+        if value is None:
+            return None
+        addresses = value.split(",") if info.field_name == "brokers" else [value]
+        for address in addresses:
+            split_address(address)
+        return ",".join(address.strip() for address in addresses)
+
+    @model_validator(mode="after")
+    def _no_loop(self) -> Self:
+        written = [self.kafka.dead_letter_topic, *(sink.topic for sink in self.sinks.values())]
+        if self.topic and self.topic in written:
+            raise ValueError(f"{self.topic!r} holds the ticks: send to another topic")
+        return self

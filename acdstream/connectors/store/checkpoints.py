@@ -1,0 +1,240 @@
+"""What a consumer writes: claims on partitions, and checkpoints fenced by their epochs."""
+
+import hashlib
+import json
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any
+
+import msgspec
+from sqlalchemy import Connection, bindparam, delete, insert, select, update
+
+from acdstream import __version__
+from acdstream.connectors.alert_files import json_line
+from acdstream.connectors.store import schema
+from acdstream.connectors.store.database import Database, upsert
+from acdstream.connectors.store.records import DeadLetter, PartitionStatus, Progress
+from acdstream.connectors.store.store import decode_alert, decode_partition, in_slices
+from acdstream.engine.records import Alert, Output, StatePart, SymbolStatus
+from acdstream.errors import AcdstreamError
+from acdstream.settings.engine import EngineSettings
+from acdstream.settings.loading import Settings
+from acdstream.settings.service import SinkSettings
+
+_LEVELS = ("info", "warning", "critical")
+_partitions = schema.partitions.c
+
+
+class Fenced(AcdstreamError):
+    """Another process has claimed a partition. Nothing was written."""
+
+
+@dataclass(frozen=True, slots=True)
+class Checkpoint:
+    """All that happened on one partition since its last checkpoint."""
+
+    partition: int
+    epoch: int
+    progress: Progress
+    output: Output = field(default_factory=Output)
+    parts: Sequence[StatePart] = ()
+    dead_letters: Sequence[DeadLetter] = ()
+    usual_days: Mapping[str, list[float]] = field(default_factory=dict)
+    forgotten: Sequence[str] = ()
+
+
+class Ledger:
+    """One consumer's writes to the store."""
+
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self.database = database
+        self._settings = settings
+        deciding = settings.model_dump(mode="json", include={*EngineSettings.model_fields, "input"})
+        body = json.dumps({"release": __version__} | deciding, sort_keys=True)
+        self.settings_id = hashlib.sha256(body.encode()).hexdigest()[:16]
+        with database.writing() as connection:
+            upsert(connection, schema.settings, [{"id": self.settings_id, "body": body}], ())
+
+    def claim(self, partition: int) -> PartitionStatus:
+        """Raise the partition's epoch, so that no earlier owner can write again."""
+        mine = _partitions.partition == partition
+        with self.database.reading() as connection:
+            previous = connection.scalar(select(_partitions.owner).where(mine))
+        if previous:
+            self.database.evict(previous)
+        with self.database.writing() as connection:
+            upsert(connection, schema.partitions, [{"partition": partition}])
+            claimed = update(schema.partitions).where(mine)
+            claimed = claimed.values(epoch=_partitions.epoch + 1, owner=self.database.client)
+            connection.execute(claimed)
+            return decode_partition(connection.execute(select(schema.partitions).where(mine)).one())
+
+    def saved(self, partition: int) -> Iterator[StatePart]:
+        """The partition's state."""
+        state = schema.state.c
+        query = select(state.symbol, state.name, state.data).where(state.partition == partition)
+        with self.database.reading() as connection:
+            for row in connection.execute(query.execution_options(yield_per=1000)):
+                yield StatePart(*row)
+
+    def commit(self, checkpoints: Sequence[Checkpoint]) -> list[tuple[int, Alert]]:
+        """Write all in one transaction, and return the alerts that are new, by partition."""
+        opened = []
+        with self.database.writing() as connection:
+            for each in sorted(checkpoints, key=lambda each: each.partition):
+                _fence(connection, each.partition, each.epoch, **asdict(each.progress))
+            for each in checkpoints:
+                _write_state(connection, each)
+                opened += [(each.partition, new) for new in self._write_alerts(connection, each)]
+                self.write_history(connection, each.output)
+                self._write_dead_letters(connection, each)
+        return opened
+
+    def report(
+        self, partition: int, epoch: int, lag: int | None, statuses: list[SymbolStatus] | None
+    ) -> None:
+        """Refresh what the live page shows. Without statuses, the last ones stay."""
+        with self.database.writing() as connection:
+            _fence(connection, partition, epoch, lag=lag)
+            if statuses is not None:
+                body = msgspec.msgpack.encode(statuses, enc_hook=lambda number: number.item())
+                upsert(connection, schema.statuses, [{"partition": partition, "body": body}])
+
+    def discard_state(self, claim: PartitionStatus) -> None:
+        """Delete a partition's state but not its offset, and end the alerts that it left open."""
+        alerts = schema.alerts.c
+        still_open = select(alerts.body, alerts.evidence).where(
+            alerts.partition == claim.partition, alerts.end_time.is_(None)
+        )
+        with self.database.writing() as connection:
+            _fence(connection, claim.partition, claim.epoch)
+            for table in (schema.state, schema.symbols, schema.statuses):
+                connection.execute(delete(table).where(table.c.partition == claim.partition))
+            ended = [
+                replace(alert, end=max(alert.time, claim.progress.event_time or 0))
+                for alert in (decode_alert(*row) for row in connection.execute(still_open).all())
+            ]
+            last = Checkpoint(claim.partition, claim.epoch, claim.progress, Output(alerts=ended))
+            self._write_alerts(connection, last)
+
+    def write_history(self, connection: Connection, output: Output) -> None:
+        """Write the model and day records."""
+        models = {
+            (model.symbol, model.time, model.version): {
+                "symbol": model.symbol,
+                "time": model.time,
+                "version": model.version,
+                "failed": model.failure is not None,
+                "body": _to_json(model),
+                "settings_id": self.settings_id,
+            }
+            for model in output.models
+        }
+        upsert(connection, schema.models, list(models.values()))
+        days = {(day.symbol, day.day): _to_row(day) for day in output.days}
+        upsert(connection, schema.days, list(days.values()))
+
+    def _write_alerts(self, connection: Connection, checkpoint: Checkpoint) -> list[Alert]:
+        alerts = schema.alerts.c
+        latest = {alert.id: alert for alert in checkpoint.output.alerts}
+        stored = {
+            row.id: row.body
+            for ids in in_slices(list(latest))
+            for row in connection.execute(select(alerts.id, alerts.body).where(alerts.id.in_(ids)))
+        }
+        opened = [alert for alert in latest.values() if alert.id not in stored]
+        deliveries = []
+        for alert in checkpoint.output.alerts:
+            if (body := json_line(alert)) != stored.get(alert.id):
+                stored[alert.id] = body
+                deliveries += [
+                    {"sink": name, "partition": checkpoint.partition, "body": body}
+                    for name, sink in self._settings.sinks.items()
+                    if is_wanted(alert, sink)
+                ]
+        rows = [
+            {
+                "id": alert.id,
+                "symbol": alert.symbol,
+                "kind": alert.kind,
+                "time": alert.time,
+                "end_time": alert.end,
+                "severity": alert.severity,
+                "model_version": alert.model_version,
+                "body": stored[alert.id],
+                "evidence": _to_json(alert.evidence) if alert.evidence else None,
+                "partition": checkpoint.partition,
+                "settings_id": self.settings_id,
+                "next_offset": checkpoint.progress.next_offset,
+                "stored_at": time.time_ns(),
+            }
+            for alert in latest.values()
+        ]
+        changing = ("end_time", "severity", "body", "evidence", "partition")
+        upsert(connection, schema.alerts, rows, changing)
+        if deliveries:
+            connection.execute(insert(schema.deliveries), deliveries)
+        return opened
+
+    def _write_dead_letters(self, connection: Connection, checkpoint: Checkpoint) -> None:
+        if not checkpoint.dead_letters:
+            return
+        unsent = self._settings.kafka.dead_letter_topic is not None
+        rows = [_to_row(letter) | {"unsent": unsent} for letter in checkpoint.dead_letters]
+        connection.execute(insert(schema.dead_letters), rows)
+        letters = schema.dead_letters.c
+        here = letters.partition == checkpoint.partition
+        newest = select(letters.id).where(here).order_by(letters.id.desc())
+        last = newest.offset(self._settings.retention.dead_letters).limit(1).scalar_subquery()
+        connection.execute(
+            delete(schema.dead_letters).where(here, letters.id <= last, ~letters.unsent)
+        )
+
+
+def is_wanted(alert: Alert, sink: SinkSettings) -> bool:
+    return _LEVELS.index(alert.level) >= _LEVELS.index(sink.min_level)
+
+
+def _fence(connection: Connection, partition: int, epoch: int, **values: Any) -> None:
+    """The row stays locked to the end of the transaction, so a claim comes before it or after."""
+    held = update(schema.partitions).where(
+        _partitions.partition == partition, _partitions.epoch == epoch
+    )
+    if connection.execute(held.values(updated_at=time.time_ns(), **values)).rowcount != 1:
+        raise Fenced(f"partition {partition} has been claimed by another process")
+
+
+def _write_state(connection: Connection, checkpoint: Checkpoint) -> None:
+    here = {"partition": checkpoint.partition}
+    parts = {(part.symbol, part.name): part.data for part in checkpoint.parts}
+    rows = [here | {"symbol": key[0], "name": key[1], "data": data} for key, data in parts.items()]
+    upsert(connection, schema.state, [row for row in rows if row["data"]])
+    gone = [here | {"symbol": symbol} for symbol in checkpoint.forgotten]
+    for table, names, keys in (
+        (schema.state, ("partition", "symbol", "name"), [row for row in rows if not row["data"]]),
+        (schema.symbols, ("partition", "symbol"), gone),
+        (schema.primed, ("symbol",), gone),
+    ):
+        if keys:
+            matches = (table.c[name] == bindparam(name) for name in names)
+            connection.execute(delete(table).where(*matches), keys)
+    upsert(
+        connection,
+        schema.symbols,
+        [here | {"symbol": new} for new in checkpoint.output.new_symbols],
+    )
+    curves = [
+        here | {"symbol": symbol, "usual_day": json.dumps(curve)}
+        for symbol, curve in checkpoint.usual_days.items()
+    ]
+    upsert(connection, schema.symbols, curves)
+
+
+def _to_row(record: Any) -> dict[str, Any]:
+    """Like `asdict`, without its slow deep copy."""
+    return {each.name: getattr(record, each.name) for each in fields(record)}
+
+
+def _to_json(record: Any) -> str:
+    return json.dumps(_to_row(record))

@@ -1,0 +1,207 @@
+"""Connections, transactions and the schema's version, alike for SQLite and PostgreSQL."""
+
+import os
+import secrets
+import socket
+import sqlite3
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import (
+    URL,
+    Connection,
+    Engine,
+    Table,
+    create_engine,
+    event,
+    exc,
+    inspect,
+    make_url,
+    select,
+    text,
+)
+from sqlalchemy.dialects import postgresql, sqlite
+
+from acdstream.connectors.store import schema
+from acdstream.errors import AcdstreamError, InputError, StateError
+
+LOCK_SECONDS = 10
+"""The longest wait for another process's lock."""
+
+_SCHEMA_LOCK = 0x61636473
+_EXAMPLES = "such as sqlite:///acdstream.db or postgresql://user@host/database"
+
+
+class StoreUnavailable(AcdstreamError):
+    """The database did not answer, or could not write. Trying again may help."""
+
+
+class Database:
+    """A database with acdstream's tables. Threads may share it."""
+
+    def __init__(self, url: str, *, create: bool = True) -> None:
+        address = _address(url)
+        self.is_sqlite = address.get_backend_name() == "sqlite"
+        self.name = address.set(query={}).render_as_string(hide_password=True)
+        """The URL without secrets."""
+        self.client = f"{socket.gethostname()[:40]}:{os.getpid()}:{secrets.token_hex(3)}"
+        """Who this is, as the owner of partitions and to the PostgreSQL server."""
+        self._engine = self._sqlite(address, create) if self.is_sqlite else self._postgres(address)
+        try:
+            self._check_schema(create)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except (exc.DBAPIError, exc.TimeoutError) as error:
+            cause = getattr(error, "orig", error)
+            reason = f"store {self.name}: {' '.join(str(cause).split())}"
+            if type(cause) is sqlite3.DatabaseError:
+                raise StateError(f"{reason}. Restore a backup, or give another --store.") from None
+            if isinstance(error, exc.IntegrityError | exc.DataError | exc.ProgrammingError):
+                raise AcdstreamError(reason) from None
+            raise StoreUnavailable(reason) from None
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """One transaction: all of it happens, or none."""
+        with self.reading() as connection, connection.begin():
+            connection.exec_driver_sql(
+                "BEGIN IMMEDIATE"
+                if self.is_sqlite
+                else f"SELECT set_config('lock_timeout', '{LOCK_SECONDS}s', true), "
+                "set_config('idle_in_transaction_session_timeout', '60s', true)"
+            )
+            yield connection
+
+    def evict(self, client: str) -> None:
+        """End a transaction that a frozen client has left open. SQLite cannot."""
+        if self.is_sqlite or client == self.client:
+            return
+        with self.reading() as connection:
+            connection.execute(
+                text(
+                    "SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
+                    "WHERE application_name = :client AND usename = current_user "
+                    "AND backend_xid IS NOT NULL AND xact_start < now() - interval '1 second'"
+                ),
+                {"client": client},
+            )
+
+    def _sqlite(self, address: URL, create: bool) -> Engine:
+        if address.database in (None, "", ":memory:"):
+            raise InputError(f"store: a database in memory would lose alerts. Give one {_EXAMPLES}")
+        path = Path(str(address.database))
+        if not create and not path.is_file():
+            raise InputError(f"store {self.name}: no such file. Give the --store of `run`.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        engine = create_engine(address, connect_args={"timeout": LOCK_SECONDS})
+
+        @event.listens_for(engine, "connect")
+        def configure(connection: sqlite3.Connection, _: Any) -> None:
+            connection.isolation_level = None
+            if create:
+                _use_write_ahead_log(connection)
+            connection.execute("PRAGMA synchronous = NORMAL")
+
+        return engine
+
+    def _postgres(self, address: URL) -> Engine:
+        defaults = {
+            "connect_timeout": LOCK_SECONDS,
+            "keepalives_idle": LOCK_SECONDS,
+            "tcp_user_timeout": 3000 * LOCK_SECONDS,
+        }
+        options = {name: value for name, value in defaults.items() if name not in address.query}
+        try:
+            return create_engine(
+                address.set(drivername="postgresql+psycopg"),
+                connect_args=options | {"application_name": self.client},
+                pool_pre_ping=True,
+            )
+        except ImportError:
+            raise InputError("PostgreSQL needs an extra: install acdstream[postgres]") from None
+
+    def _check_schema(self, create: bool) -> None:
+        with self.reading() as connection:
+            exists = inspect(connection).has_table(schema.facts.name)
+        if not exists and not create:
+            raise InputError(f"store {self.name}: it holds no alerts. Give the --store of `run`.")
+        if not exists:
+            with self.writing() as connection:
+                if not self.is_sqlite:
+                    connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_SCHEMA_LOCK})")
+                schema.metadata.create_all(connection)
+                first = {"schema": str(schema.VERSION), "id": secrets.token_hex(4)}
+                write_facts(connection, first, replace=False)
+        with self.reading() as connection:
+            found = read_facts(connection).get("schema")
+        if found != str(schema.VERSION):
+            raise StateError(
+                f"store {self.name}: its schema has version {found} and this release reads "
+                f"{schema.VERSION}. Use the release that wrote it, or give another --store."
+            )
+
+
+def upsert(
+    connection: Connection,
+    table: Table,
+    rows: Sequence[Mapping[str, Any]],
+    replace: Sequence[str] | None = None,
+) -> None:
+    """Insert rows. Where the key exists, replace the named columns: by default all that are given."""
+    if not rows:
+        return
+    statement = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)
+    key = table.primary_key.columns.keys()
+    names = [name for name in rows[0] if name not in key] if replace is None else replace
+    if names:
+        changes = {name: statement.excluded[name] for name in names}
+        connection.execute(statement.on_conflict_do_update(key, set_=changes), rows)
+    else:
+        connection.execute(statement.on_conflict_do_nothing(), rows)
+
+
+def read_facts(connection: Connection) -> dict[str, str]:
+    return {row.name: row.value for row in connection.execute(select(schema.facts))}
+
+
+def write_facts(connection: Connection, facts: Mapping[str, str], *, replace: bool = True) -> None:
+    rows = [{"name": name, "value": value} for name, value in facts.items()]
+    upsert(connection, schema.facts, rows, None if replace else ())
+
+
+def _address(url: str) -> URL:
+    try:
+        address = make_url(url)
+    except (exc.ArgumentError, ValueError):
+        raise InputError(f"store: not a database URL. Give one {_EXAMPLES}") from None
+    if address.get_backend_name() == "sqlite":
+        return address.set(drivername="sqlite")
+    if address.get_backend_name() not in ("postgresql", "postgres"):
+        raise InputError(f"store: {address.drivername} is not supported. Give a URL {_EXAMPLES}")
+    return address
+
+
+def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
+    """SQLite does not wait for the lock that this needs when processes start together."""
+    deadline = time.monotonic() + LOCK_SECONDS
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.05)

@@ -1,0 +1,74 @@
+"""What the store holds besides the engine's records. Times are nanoseconds since 1970, UTC."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from acdstream.engine.records import Alert, ModelRecord
+
+Verdict = Literal["acknowledged", "false", "cleared"]
+
+
+@dataclass(frozen=True, slots=True)
+class Mark:
+    """What an analyst said of an alert. `cleared` takes an earlier mark back."""
+
+    alert_id: str
+    verdict: Verdict
+    comment: str
+    author: str
+    time: int
+
+
+@dataclass(frozen=True, slots=True)
+class Progress:
+    """How far a partition has been read."""
+
+    next_offset: int | None = None
+    """None until the partition has been opened."""
+    ticks: int = 0
+    event_time: int | None = None
+    """The latest stamp that the engine accepted. Wall time never moves it."""
+    finished: bool = False
+    """Whether the stream was flushed for the end of input, with no tick since."""
+
+
+@dataclass(frozen=True, slots=True)
+class PartitionStatus:
+    partition: int
+    epoch: int
+    """Rises with each new owner. Only the holder of the latest epoch can write."""
+    owner: str | None
+    progress: Progress
+    lag: int | None
+    """Messages not read yet; None while the broker is unreachable, or if there is none."""
+    updated_at: int | None
+    """The wall time of the owner's last write."""
+
+
+@dataclass(frozen=True, slots=True)
+class DeadLetter:
+    """A message that could not be read."""
+
+    partition: int
+    message_offset: int
+    reason: str
+    detail: str
+    key: bytes | None
+    value: bytes | None
+
+
+@dataclass(frozen=True, slots=True)
+class Audit:
+    """An alert with all that raised it."""
+
+    alert: Alert
+    model: ModelRecord | None
+    """None for version 0, the prior, and for the dead-feed alarm."""
+    settings: dict[str, Any]
+    """The release and the settings that decide alerts. They hold no secret."""
+    topic: str | None
+    partition: int
+    next_offset: int | None
+    """The alert was raised by messages before this offset."""
+    stored_at: int
+    marks: list[Mark]
