@@ -1,0 +1,1 @@
+"""The periodic ACD of Aknouche, Almohaimeed and Dimitrakopoulos, for regular series."""
