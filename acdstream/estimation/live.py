@@ -1,0 +1,96 @@
+"""A duration model as the engine's filter, and its warm-started refit."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from acdstream.errors import InputError
+from acdstream.estimation.constraints import Constraints, stable_filter
+from acdstream.estimation.models import MODELS, simple_name, specify
+from acdstream.estimation.newton import CONVERGED, TIGHT, VALUE, new_search
+from acdstream.estimation.sweeps import Sample, climb_exponential, plain_sample
+from acdstream.filters import recursion_form as terms
+
+# Live durations have a mean near one.
+FLOOR, CEILING = 1e-3, 1e3
+TABULATED = {
+    "semiparametric": terms.pack(terms.IDENTITY, terms.DURATION, terms.TABLE_OF_PSI, 1, 1, 0),
+    "semiparametricnews": terms.pack(terms.IDENTITY, terms.TABLE_OF_DURATION, 0, 1, 0, 1),
+}
+_DURATIONS_PER_PARAMETER = 5
+_TOLERANCE = 1e-3
+_MOST_STEPS = 200
+
+
+class LiveFit(NamedTuple):
+    params: np.ndarray
+    """The new parameters; after a failure, those that the refit started from."""
+    loglik: float
+    failure: str | None
+
+
+class LiveModel:
+    """What `filters.recursion` needs to run a model on durations of mean about one.
+
+    `semiparametric` tabulates the response to psi, and `semiparametric-news` that to the duration.
+    """
+
+    def __init__(self, name: str = "acd", order: Sequence[int] = (1, 1)) -> None:
+        self.name = simple_name(name)
+        tabulated = self.name in TABULATED
+        if not tabulated and self.name not in MODELS:
+            known = ", ".join([*MODELS, "semiparametric", "semiparametric-news"])
+            raise InputError(f"unknown model {name!r}; choose one of {known}")
+        specification = specify("acd" if tabulated else name, order)
+        if tabulated and specification.order != (1, 1):
+            raise InputError(f"order {order!r}: the semiparametric model has only order 1,1")
+        self.order = specification.order
+        self.form = TABULATED.get(self.name, specification.form)
+        self.names = specification.names
+        self.prior = specification.params(specification.typical(), FLOOR, CEILING)
+        if tabulated:
+            identity = np.linspace(0.0, 10.0, terms.TABLE_POINTS)
+            self.prior = np.concatenate([self.prior, identity[[0, -1]], identity])
+        self.size = len(self.prior)
+        self.state_size = terms.describe(self.form).state_size
+        self._constraints: Constraints = stable_filter(specification)
+        self._free = np.ones(len(self.names), np.bool_)
+
+    def refit(self, durations: np.ndarray, start: np.ndarray) -> LiveFit:
+        """The exponential QMLE among stable, positive filters. It never raises on bad data."""
+        values = np.require(durations, np.float64, ["C", "W"])
+        start = np.array(start, dtype=np.float64)
+        failure = self._unfit(values)
+        if failure:
+            return LiveFit(start, math.nan, failure)
+        sample = plain_sample(values, float(values.mean()))
+        warm = self._climb(sample, start) if self._holds(start, -TIGHT) else None
+        if warm and not warm.failure and self._holds(warm.params, TIGHT):
+            return warm
+        # A fit on a constraint may be a trap: with no weight on news, beta has no gradient.
+        fits = [fit for fit in (warm, self._climb(sample, self.prior)) if fit and not fit.failure]
+        if not fits:
+            return LiveFit(start, math.nan, "the optimiser did not converge")
+        return max(fits, key=lambda fit: fit.loglik)
+
+    def _unfit(self, values: np.ndarray) -> str | None:
+        if len(values) < _DURATIONS_PER_PARAMETER * len(self.names):
+            return f"too few durations ({len(values)})"
+        shortest, longest = values.min(), values.max()
+        if not 0 <= shortest <= longest < math.inf:
+            return "a duration is negative or not finite"
+        return "the durations are all equal" if shortest == longest else None
+
+    def _holds(self, params: np.ndarray, margin: float) -> bool:
+        return bool((self._constraints.slack(params[: len(self.names)]) > margin).all())
+
+    def _climb(self, sample: Sample, start: np.ndarray) -> LiveFit:
+        scored, params = len(self.names), start.copy()
+        rows, limits, _ = self._constraints
+        search = new_search(start[:scored], self._free, rows, limits, _TOLERANCE)
+        status = climb_exponential(self.form, params, sample, search, _MOST_STEPS)
+        params[:scored] = self._constraints.clip(search.point)
+        failure = None if status == CONVERGED else "the optimiser did not converge"
+        return LiveFit(params, float(search.progress[VALUE]), failure)

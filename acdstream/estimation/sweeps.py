@@ -1,0 +1,122 @@
+"""Runs of the recursion over a whole sample, and the exponential QMLE built on them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from acdstream.compiled import allocating, inlined, kernel
+from acdstream.estimation.newton import PROMISED, SEARCHING, STALLED, VALUE, Search, review
+from acdstream.estimation.stack import stack_floats
+from acdstream.filters.recursion import advance, start
+from acdstream.filters.recursion_form import GRADIENT, PLAIN_ACD, PSI, unpack
+
+# A fit's floor and ceiling: a psi that reaches either makes the parameters infeasible.
+LOWEST_PSI, HIGHEST_PSI = 1e-60, 1e60
+
+
+class Sample(NamedTuple):
+    durations: np.ndarray
+    regressors: np.ndarray
+    """A row per duration."""
+    edges: np.ndarray
+    """0, each index at which the recursion starts afresh, and the number of durations."""
+    first_psi: float
+
+
+def plain_sample(durations: np.ndarray, first_psi: float) -> Sample:
+    count = len(durations)
+    return Sample(durations, np.empty((count, 0)), np.array([0, count]), first_psi)
+
+
+@inlined
+def _feed(
+    form: int, params: np.ndarray, state: np.ndarray, sample: Sample, i: int, duration: float
+) -> None:
+    """Advance past duration i, with the regressors of the next."""
+    at = unpack(form)
+    for k in range(at.regressors):
+        following = min(i + 1, len(sample.regressors) - 1)
+        state[at.next_regressors + k] = sample.regressors[following, k]
+    advance(form, params, state, duration)
+
+
+@inlined
+def _score(
+    form: int, params: np.ndarray, state: np.ndarray, sample: Sample, sums: np.ndarray
+) -> float:
+    """The exponential log-likelihood. `sums` gets its gradient, then the information's rows."""
+    size = unpack(form).scored
+    for j in range(size + size * size):
+        sums[j] = 0.0
+    loglik, product = 0.0, 1.0
+    for day in range(len(sample.edges) - 1):
+        start(form, params, state, sample.first_psi)
+        for i in range(np.uint64(sample.edges[day]), np.uint64(sample.edges[day + 1])):
+            psi, duration = state[PSI], sample.durations[i]
+            if not LOWEST_PSI < psi < HIGHEST_PSI:
+                return -np.inf
+            residual = duration * (1 / psi)
+            loglik -= residual
+            # One logarithm serves many durations.
+            product *= psi
+            if not 1e-200 < product < 1e200:
+                loglik, product = loglik - math.log(product), 1.0
+            for j in range(size):
+                slope = state[GRADIENT + j]
+                sums[j] += (residual - 1) * slope
+                for k in range(j + 1):
+                    sums[size + j * size + k] += slope * state[GRADIENT + k]
+            _feed(form, params, state, sample, np.int64(i), duration)
+    return loglik - math.log(product)
+
+
+@kernel
+def exponential_score(
+    form: int, params: np.ndarray, state: np.ndarray, sample: Sample, sums: np.ndarray
+) -> float:
+    if form != PLAIN_ACD:
+        return _score(form, params, state, sample, sums)
+    # With a constant form and arrays on the stack, the whole loop runs in registers.
+    near_state, near_sums = stack_floats(), stack_floats()
+    loglik = _score(PLAIN_ACD, params, near_state, sample, near_sums)
+    for j in range(12):
+        sums[j] = near_sums[j]
+    return loglik
+
+
+@allocating
+def climb_exponential(
+    form: int, params: np.ndarray, sample: Sample, search: Search, most_steps: int
+) -> int:
+    """Run a search by the method of scoring. `params` gives the constants, and is overwritten.
+
+    Near the top, secants learn how the Hessian differs from the expected information.
+    """
+    size = len(search.point)
+    state, sums = np.empty(unpack(form).state_size), np.empty(size + size * size)
+    curvature, learnt, miss = np.empty((size, size)), np.empty((size, size)), np.empty(size)
+    for _ in range(most_steps):
+        for j in range(size):
+            params[j] = search.trial[j]
+        loglik = exponential_score(form, params, state, sample, sums)
+        near = search.progress[PROMISED] < 30 and loglik > search.progress[VALUE]
+        along = bend = 0.0
+        for j in range(size):
+            miss[j] = search.gradient[j] - sums[j]
+            bend += miss[j] * search.step[j]
+            for k in range(size):
+                if not near:
+                    learnt[j, k] = 0.0
+                curvature[j, k] = sums[size + max(j, k) * size + min(j, k)] + learnt[j, k]
+                miss[j] -= curvature[j, k] * search.step[k]
+            along += miss[j] * search.step[j]
+        if near and bend > 0 and abs(along) > 0.02 * bend:
+            for j in range(size):
+                for k in range(size):
+                    learnt[j, k] += miss[j] * miss[k] / along
+                    curvature[j, k] += miss[j] * miss[k] / along
+        status = review(search, loglik, sums[:size], curvature)
+        if status != SEARCHING:
+            return status
+    return STALLED
