@@ -64,7 +64,7 @@ class TickSource:
         """The market's daily closures, if the user has not said when it is open."""
         from acdstream.market.closures import find_closures
 
-        if self.settings.model_fields_set & {"calendar", "hours"}:
+        if "calendar" in self.settings.model_fields_set:
             return []
         if closures := find_closures(ticks.time):
             note(

@@ -25,6 +25,12 @@ class Closure:
     def middle(self) -> int:
         return (self.start + self.end) // 2 % DAY
 
+    def overlap(self, first: int, last: int) -> int:
+        """The closed nanoseconds between two stamps."""
+        days, into = np.divmod(np.array([first, last]) - self.start, DAY)
+        length = self.end - self.start
+        return int(np.diff(days * length + np.minimum(into, length))[0])
+
     def __str__(self) -> str:
         return f"{to_datetime(self.start):%H:%M} to {to_datetime(self.end):%H:%M}"
 

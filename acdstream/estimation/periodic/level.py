@@ -35,7 +35,7 @@ def forecast_levels(counts: ArrayLike, weekdays: ArrayLike) -> Floats | None:
     if np.ptp(values) > 1e-9 * level:
         season = np.zeros(len(values), np.int64)
         start = starting_model(values, season, (1, 1))
-        model, _ = maximise(start, values, season, np.ones(1), _STEPS)
+        model, _ = maximise(start, values, season, np.ones(len(values)), _STEPS)
         level = model.forecast(values, season, [0])[0]
     if not np.isfinite(level):
         return None

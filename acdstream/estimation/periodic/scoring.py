@@ -22,18 +22,21 @@ def starting_model(values: Floats, season: Indices, order: tuple[int, int]) -> P
     return PeriodicModel(np.column_stack(columns), order[0], np.ones(len(means)))
 
 
+def quasi_loss(values: Floats, psi: Floats, weights: Floats) -> float:
+    return float(weights @ (values / psi + np.log(psi)))
+
+
 def maximise(
-    model: PeriodicModel, values: Floats, season: Indices, profile: Floats, steps: int = 300
+    model: PeriodicModel, values: Floats, season: Indices, weights: Floats, steps: int = 300
 ) -> tuple[PeriodicModel, bool]:
-    """The best coefficients for the `profile` variances, and whether they converged."""
-    weights = 1 / profile[season]
+    """The best coefficients with each value weighted by 1 / variance, and whether they converged."""
     lowest = np.zeros_like(model.coefficients)
     lowest[:, 0] = LEAST_OMEGA * values.mean()
 
     def evaluate(candidate: PeriodicModel) -> tuple[Floats, float]:
         psi = candidate.filter(values, season)
         with np.errstate(all="ignore"):
-            return values / psi, weights @ (values / psi + np.log(psi))
+            return values / psi, quasi_loss(values, psi, weights)
 
     residuals, loss = evaluate(model)
     for _ in range(steps):

@@ -11,7 +11,7 @@ from acdstream.errors import InputError
 from acdstream.estimation.adjustment import WEEKDAYS, weekday_of
 from acdstream.estimation.periodic.model import Indices
 
-_QUARTERS = ("Q1", "Q2", "Q3", "Q4")
+QUARTERS = ("Q1", "Q2", "Q3", "Q4")
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Seasons:
         elif 27 <= spacing <= 32:
             codes, names = month, calendar.month_name[1:]
         elif 88 <= spacing <= 93:
-            codes, names = month // 3, list(_QUARTERS)
+            codes, names = month // 3, list(QUARTERS)
         else:
             raise InputError(
                 f"the dates are {spacing:g} days apart, so not daily, monthly or quarterly. "
