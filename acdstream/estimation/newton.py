@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from acdstream.compiled import kernel
+from acdstream.filters.recursion_hints import keep_loops_plain
 
 SEARCHING, CONVERGED, STALLED, INFEASIBLE = range(4)
 # Fields of `Search.progress`.
@@ -54,6 +55,7 @@ def new_search(
 @kernel
 def review(search: Search, value: float, gradient: np.ndarray, curvature: np.ndarray) -> int:
     """Take the value, gradient and negated Hessian at the trial, and set the next trial."""
+    keep_loops_plain()
     progress, size = search.progress, len(gradient)
     total = value
     for i in range(size):
@@ -89,6 +91,7 @@ def review(search: Search, value: float, gradient: np.ndarray, curvature: np.nda
 @kernel
 def _propose(search: Search, damping: float) -> float:
     """Set the trial, damped enough to be an ascent, and return the gain that it promises."""
+    keep_loops_plain()
     size, promised = len(search.point), 0.0
     while damping < 1e20 and not _constrained_step(search, damping):
         damping *= 4
@@ -104,6 +107,7 @@ def _propose(search: Search, damping: float) -> float:
 @kernel
 def _constrained_step(search: Search, damping: float) -> bool:
     """Maximise the damped quadratic model, with a steep penalty on the constraints it breaks."""
+    keep_loops_plain()
     size, rows, step, factor = len(search.point), search.rows, search.step, search.factor
     for row in range(len(rows)):
         search.active[row] = _slack(search, row) < TIGHT
@@ -141,6 +145,7 @@ def _constrained_step(search: Search, damping: float) -> bool:
 
 @kernel
 def _slack(search: Search, row: int) -> float:
+    keep_loops_plain()
     slack = search.limits[row]
     for i in range(len(search.point)):
         slack -= search.rows[row, i] * search.point[i]
@@ -150,6 +155,7 @@ def _slack(search: Search, row: int) -> float:
 @kernel
 def _solve(matrix: np.ndarray, vector: np.ndarray, free: np.ndarray) -> bool:
     """Solve for the free coordinates in place. False if the matrix is not positive definite."""
+    keep_loops_plain()
     size = len(vector)
     for pivot in range(size):
         if not free[pivot]:

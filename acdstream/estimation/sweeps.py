@@ -7,9 +7,9 @@ import numpy as np
 
 from acdstream.compiled import allocating, inlined, kernel
 from acdstream.estimation.newton import PROMISED, SEARCHING, STALLED, VALUE, Search, review
-from acdstream.estimation.stack import stack_floats
 from acdstream.filters.recursion import advance, start
 from acdstream.filters.recursion_form import GRADIENT, PLAIN_ACD, PSI, unpack
+from acdstream.filters.recursion_hints import keep_loops_plain, stack_floats
 
 # A fit's floor and ceiling: a psi that reaches either makes the parameters infeasible.
 LOWEST_PSI, HIGHEST_PSI = 1e-60, 1e60
@@ -34,6 +34,7 @@ def _feed(
     form: int, params: np.ndarray, state: np.ndarray, sample: Sample, i: int, duration: float
 ) -> None:
     """Advance past duration i, with the regressors of the next."""
+    keep_loops_plain()
     at = unpack(form)
     for k in range(at.regressors):
         following = min(i + 1, len(sample.regressors) - 1)
@@ -46,6 +47,7 @@ def _score(
     form: int, params: np.ndarray, state: np.ndarray, sample: Sample, sums: np.ndarray
 ) -> float:
     """The exponential log-likelihood. `sums` gets its gradient, then the information's rows."""
+    keep_loops_plain()
     size = unpack(form).scored
     for j in range(size + size * size):
         sums[j] = 0.0
@@ -93,6 +95,7 @@ def climb_exponential(
 
     Near the top, secants learn how the Hessian differs from the expected information.
     """
+    keep_loops_plain()
     size = len(search.point)
     state, sums = np.empty(unpack(form).state_size), np.empty(size + size * size)
     curvature, learnt, miss = np.empty((size, size)), np.empty((size, size)), np.empty(size)

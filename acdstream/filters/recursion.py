@@ -22,6 +22,7 @@ from acdstream.filters.recursion_form import (
     LOG_DURATION,
     LOG_RESIDUAL,
     NEWS,
+    NEWS_BY_LINK_POWER,
     NEWS_PARTIALS,
     NEWS_SLOPE,
     NOTHING,
@@ -37,6 +38,7 @@ from acdstream.filters.recursion_form import (
     TABLE_POINTS,
     unpack,
 )
+from acdstream.filters.recursion_hints import keep_loops_plain, keep_out_of_line
 
 __all__ = ["GRADIENT", "PSI", "advance", "start"]
 
@@ -47,6 +49,7 @@ _STEEPEST = 1e100
 @inlined
 def start(form: int, params: np.ndarray, state: np.ndarray, psi: float) -> None:
     """Forget the past. The next max(order) durations all expect `psi`."""
+    keep_loops_plain()
     at = unpack(form)
     for index in range(at.state_size):
         state[index] = 0.0
@@ -67,11 +70,14 @@ def advance(form: int, params: np.ndarray, state: np.ndarray, duration: float) -
 
 @kernel
 def _general_step(form: int, params: np.ndarray, state: np.ndarray, duration: float) -> None:
+    keep_loops_plain()
+    keep_out_of_line()
     _step(form, params, state, duration)
 
 
 @inlined
 def _step(form: int, params: np.ndarray, state: np.ndarray, duration: float) -> None:
+    keep_loops_plain()
     at = unpack(form)
     _record_news(form, params, state, duration)
     level = _next_level(form, params, state, duration)
@@ -110,6 +116,7 @@ def _step(form: int, params: np.ndarray, state: np.ndarray, duration: float) -> 
 @inlined
 def _hold(form: int, params: np.ndarray, state: np.ndarray, psi: float) -> None:
     """Set psi to a value that does not depend on the parameters."""
+    keep_loops_plain()
     at = unpack(form)
     for j in range(at.scored):
         state[GRADIENT + j] = 0.0
@@ -126,52 +133,61 @@ def _hold(form: int, params: np.ndarray, state: np.ndarray, psi: float) -> None:
 @inlined
 def _next_level(form: int, params: np.ndarray, state: np.ndarray, duration: float) -> float:
     """The next level. Its gradient is left where that of log psi will go."""
+    keep_loops_plain()
     at = unpack(form)
     regime = 0
     for k in range(at.regimes - 1):
         regime += duration > params[at.constants + k]
     for j in range(at.scored):
-        state[GRADIENT + j] = 0.0
+        # Unlike 0.0, adding to -0.0 is an operation that LLVM may drop.
+        state[GRADIENT + j] = -0.0
     level = params[regime]
     state[GRADIENT + regime] = 1.0
     for k in range(at.regressors):
         level += params[at.xi + k] * state[at.next_regressors + k]
         state[GRADIENT + at.xi + k] = state[at.next_regressors + k]
-
     for lag in range(at.lags):
-        record = at.records + lag * at.record_size
-        place = lag * at.regimes + regime
-        carried = 0.0
-        if lag < at.news_lags:
-            alpha = 1.0
-            if lag > 0 or at.news != SPLINE:
-                alpha = params[at.alpha + place]
-                state[GRADIENT + at.alpha + place] += state[record + NEWS]
-            level += alpha * state[record + NEWS]
-            if at.news != DURATION:
-                carried += alpha * state[record + NEWS_SLOPE]
-            for k in range(at.news_parameters):
-                own = 1 + k if at.news == SPLINE else at.asymmetry + k - 1 if k else at.news_power
-                state[GRADIENT + own] += alpha * state[record + NEWS_PARTIALS + k]
-            if at.link == POWER:
-                # At a given level, the link's power moves psi, and with it the residual.
-                state[GRADIENT + at.link_power] += alpha * state[record + SECOND]
-        if lag < at.second_lags:
-            level += params[at.nu + place] * state[record + SECOND]
-            state[GRADIENT + at.nu + place] += state[record + SECOND]
-            carried += params[at.nu + place] * state[record + SECOND_SLOPE]
-        if lag < at.level_lags:
-            level += params[at.beta + place] * state[record + LEVEL]
-            state[GRADIENT + at.beta + place] += state[record + LEVEL]
-            carried += params[at.beta + place]
-        for j in range(at.scored):
-            state[GRADIENT + j] += carried * state[record + at.level_gradient + j]
+        level += _lag_term(form, params, state, lag, lag * at.regimes + regime)
     return level
+
+
+@inlined
+def _lag_term(form: int, params: np.ndarray, state: np.ndarray, lag: int, place: int) -> float:
+    """What one lag adds to the level, and to its gradient. `place` picks its coefficients."""
+    keep_loops_plain()
+    at = unpack(form)
+    record = at.records + lag * at.record_size
+    alpha = beta = 0.0
+    if at.news == SPLINE and lag == 0:
+        alpha = 1.0
+    elif lag < at.news_lags:
+        alpha = params[at.alpha + place]
+        state[GRADIENT + at.alpha + place] += state[record + NEWS]
+    if lag < at.level_lags:
+        beta = params[at.beta + place]
+        state[GRADIENT + at.beta + place] += state[record + LEVEL]
+    term, carried = alpha * state[record + NEWS] + beta * state[record + LEVEL], beta
+    if at.news != DURATION:
+        carried += alpha * state[record + NEWS_SLOPE]
+    if lag < at.second_lags:
+        nu = params[at.nu + place]
+        state[GRADIENT + at.nu + place] += state[record + SECOND]
+        term += nu * state[record + SECOND]
+        carried += nu * state[record + SECOND_SLOPE]
+    if at.link == POWER:
+        state[GRADIENT + at.link_power] += alpha * state[record + NEWS_BY_LINK_POWER]
+    for k in range(at.news_parameters):
+        own = 1 + k if at.news == SPLINE else at.asymmetry + k - 1 if k else at.news_power
+        state[GRADIENT + own] += alpha * state[record + NEWS_PARTIALS + k]
+    for j in range(at.scored):
+        state[GRADIENT + j] += carried * state[record + at.level_gradient + j]
+    return term
 
 
 @inlined
 def _record_news(form: int, params: np.ndarray, state: np.ndarray, duration: float) -> None:
     """Fill the newest record with what this duration brings, and how that moves with the level."""
+    keep_loops_plain()
     at = unpack(form)
     record = at.records
     if at.news == DURATION and at.second == NOTHING:
@@ -233,8 +249,8 @@ def _power_news(
     slope = -by_residual * residual
     if at.link == POWER:
         link_power = params[at.link_power]
-        # No power link has second news, so that field holds d news / d link_power.
-        state[record + SECOND] = -slope * math.log(state[PSI]) / link_power
+        # At a given level, the link's power moves psi, and with it the residual.
+        state[record + NEWS_BY_LINK_POWER] = -slope * math.log(state[PSI]) / link_power
         slope /= link_power * level
     if at.news == ASYMMETRIC_TIMES_LEVEL:
         slope += news / level

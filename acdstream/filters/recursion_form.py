@@ -50,7 +50,7 @@ FIELD_MAX = (1 << FIELD_BITS) - 1
 PSI, GRADIENT = range(2)
 # A record: these fields, d news / d its own parameters, then d level / d params. A slope is a
 # derivative with respect to the level.
-LEVEL, NEWS, NEWS_SLOPE, SECOND, SECOND_SLOPE, NEWS_PARTIALS = range(6)
+LEVEL, NEWS, NEWS_SLOPE, SECOND, SECOND_SLOPE, NEWS_BY_LINK_POWER, NEWS_PARTIALS = range(7)
 
 
 class Layout(NamedTuple):
