@@ -1,15 +1,16 @@
 """Trading calendars: each trading day is a list of open intervals."""
 
 from collections.abc import Iterator
-from datetime import date, timedelta
-from typing import Any
+from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acdstream.errors import InputError
-from acdstream.market.stamps import DAY
+from acdstream.market.exchanges import LAST_DAY, find_exchange
+from acdstream.market.phases import clipped, open_seconds, phased
+from acdstream.market.stamps import DAY, SECOND
+from acdstream.settings.hours import DAY_SECONDS, Hours, parse_calendar, parse_days, parse_hours
 from acdstream.settings.market import MarketSettings
 
 INTERVAL = np.dtype(
@@ -29,6 +30,8 @@ that range. A tick stamped at `end` is inside, unless the next interval starts t
 """
 
 _EPOCH = date(1970, 1, 1)
+_BLOCK_DAYS = 128
+_WARNING_DAYS = 60
 
 
 class TradingCalendar:
@@ -36,9 +39,17 @@ class TradingCalendar:
 
     def __init__(self, settings: MarketSettings) -> None:
         self.name = settings.calendar
-        self.zone = ZoneInfo("UTC")
-        if self.name != "24/7":
-            self.zone = ZoneInfo(str(self._exchange(date(2020, 1, 1), date(2020, 2, 1)).tz))
+        self._parts = parts = parse_calendar(settings.calendar)
+        self._exchange = find_exchange(parts.exchange) if parts.exchange else None
+        zone = self._exchange.zone if self._exchange else parts.zone or settings.timezone
+        self.zone = ZoneInfo(zone or "UTC")
+        self._blocks: dict[int, NDArray[np.void]] = {}
+        self._overrides: dict[int, str] = {}
+        spans = [(*parse_days(days), hours) for days, hours in settings.calendar_days.items()]
+        for first, last, hours in sorted(spans, key=lambda span: span[0] - span[1]):
+            for day in range((first - _EPOCH).days, (last - _EPOCH).days + 1):
+                opens = first == last or self._trades_on_weekday(day)
+                self._overrides[day] = hours if opens else "closed"
 
     def intervals(self, first: int, last: int) -> NDArray[np.void]:
         """In order, every interval of every trading day that touches the span, and maybe more.
@@ -46,29 +57,85 @@ class TradingCalendar:
         A day's intervals never depend on the span asked for. Days that the calendar does not
         cover have none.
         """
-        days = range(first // DAY - 2, last // DAY + 3)
-        if self.name == "24/7":
-            return np.array([(d * DAY, (d + 1) * DAY, d, 0.0, 1.0) for d in days], dtype=INTERVAL)
-        return np.array(list(self._exchange_intervals(days)), dtype=INTERVAL)
+        low, high = max(int(first) // DAY - 2, 0), min(int(last) // DAY + 2, LAST_DAY)
+        if low > high:
+            return np.zeros(0, INTERVAL)
+        blocks = range(low // _BLOCK_DAYS, high // _BLOCK_DAYS + 1)
+        found = np.concatenate([self._block(block) for block in blocks])
+        return found[(found["day"] >= low) & (found["day"] <= high)]
 
-    def _exchange(self, first: date, last: date) -> Any:
-        import exchange_calendars
+    def warnings(self, now: int) -> list[str]:
+        """What to tell a user whose ticks have reached `now`, if the calendar ends near there."""
+        if not self._exchange:
+            return []
+        today, first_day, last_day = now // DAY, self._exchange.first_day, self._exchange.last_day
+        while last_day + 1 in self._overrides or not self._trades_on_weekday(last_day + 1):
+            last_day += 1
+        if today < first_day and today not in self._overrides:
+            problem = f"starts on {_EPOCH + timedelta(first_day)}: earlier days count as closed"
+        elif today > last_day - _WARNING_DAYS and self._exchange.last_day < LAST_DAY:
+            ends = "ended" if today > last_day else "ends"
+            problem = f"{ends} on {_EPOCH + timedelta(last_day)}: later days count as closed"
+        else:
+            return []
+        return [
+            f"The calendar {self._exchange.name} {problem}. Upgrade exchange_calendars, or list "
+            'the days under [calendar_days] in the settings, as "FIRST..LAST" = "regular".'
+        ]
 
-        try:
-            return exchange_calendars.get_calendar(self.name, start=first, end=last)
-        except exchange_calendars.errors.InvalidCalendarName:
-            raise InputError(f"calendar: {self.name!r} is unknown; try XNYS or 24/7") from None
+    def _block(self, block: int) -> NDArray[np.void]:
+        if block not in self._blocks:
+            first = block * _BLOCK_DAYS
+            found = np.array(list(self._intervals(range(first - 2, first + _BLOCK_DAYS))), INTERVAL)
+            self._blocks[block] = found[found["day"] >= first]
+        return self._blocks[block]
 
-    def _exchange_intervals(self, days: range) -> Iterator[tuple[int, int, int, float, float]]:
-        exchange = self._exchange(_EPOCH + timedelta(days[0] - 30), _EPOCH + timedelta(days[-1]))
-        opens, closes = exchange.opens_nanos, exchange.closes_nanos
-        pauses, resumes = exchange.break_starts_nanos, exchange.break_ends_nanos
-        regular = np.median(closes - opens - (resumes - pauses))
-        for index, day in enumerate(exchange.sessions_nanos // DAY):
-            edges = [opens[index], pauses[index], resumes[index], closes[index]]
-            edges = edges if edges[1] > 0 else edges[::3]
-            phase = 0.0
-            for start, end in zip(edges[::2], edges[1::2], strict=True):
-                reached = min(1.0, phase + (end - start) / regular)
-                yield start, end, day, phase, reached
-                phase = reached
+    def _intervals(self, days: range) -> Iterator[tuple[int, int, int, float, float]]:
+        reached = -(2**62)
+        for day in days:
+            regular = self._regular_hours(day)
+            for start, end, phase_start, phase_end in phased(self._hours(day, regular), regular):
+                # Overridden hours may reach into the next day's, which then starts later.
+                opens, closes = max(reached, self._stamp(day, start)), self._stamp(day, end)
+                if opens < closes:
+                    yield opens, closes, day, phase_start, phase_end
+                    reached = closes
+
+    def _stamp(self, day: int, second: int) -> int:
+        midnight = datetime(1970, 1, 1, tzinfo=self.zone)
+        return int((midnight + timedelta(day, second)).timestamp()) * SECOND
+
+    def _trades_on_weekday(self, day: int) -> bool:
+        if self._exchange:
+            return self._exchange.trades_on_weekday(day)
+        return (day + 3) % 7 in self._parts.weekdays
+
+    def _regular_hours(self, day: int) -> Hours:
+        return self._parts.hours or (self._exchange.regular_hours(day) if self._exchange else ())
+
+    def _hours(self, day: int, regular: Hours) -> Hours:
+        match self._overrides.get(day):
+            case "closed":
+                return ()
+            case "regular":
+                return regular
+            case str(text):
+                return _aligned(parse_hours(text), regular)
+        if not self._exchange:
+            return regular if self._trades_on_weekday(day) else ()
+        hours = self._exchange.hours(day)
+        if not (hours and self._parts.hours):
+            return hours
+        usual = self._exchange.regular_hours(day)
+        first = hours[0][0] if hours[0][0] > usual[0][0] else regular[0][0]
+        last = hours[-1][1] if hours[-1][1] < usual[-1][1] else regular[-1][1]
+        return clipped(regular, first, last)
+
+
+def _aligned(hours: Hours, regular: Hours) -> Hours:
+    """The hours, moved by a day if that puts more of them within an overnight regular day."""
+    moves = [
+        tuple((start + shift, end + shift) for start, end in hours)
+        for shift in (0, -DAY_SECONDS, DAY_SECONDS)
+    ]
+    return max(moves, key=lambda moved: open_seconds(clipped(moved, regular[0][0], regular[-1][1])))
