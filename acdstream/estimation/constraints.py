@@ -33,6 +33,11 @@ class Constraints(NamedTuple):
     def slack(self, values: np.ndarray) -> np.ndarray:
         return self.limits - (self.rows * values).sum(axis=1)
 
+    def on(self, free: np.ndarray) -> "Constraints":
+        """Those that involve a free parameter."""
+        kept = self.rows[:, free].any(axis=1)
+        return Constraints(self.rows[kept], self.limits[kept], self.box)
+
     def clip(self, values: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(values, self.box[0]), self.box[1])
 
@@ -50,7 +55,9 @@ def gather(limits: Iterable[Limit], size: int) -> Constraints:
             if weights and math.isfinite(bound):
                 rows.append(sign * row)
                 bounds.append(sign * bound)
-    return Constraints(np.array(rows).reshape(-1, size), np.array(bounds, dtype=np.float64), box)
+    return Constraints(
+        np.array(rows).reshape(len(rows), size), np.array(bounds, dtype=np.float64), box
+    )
 
 
 def defined(specification: Specification) -> list[Limit]:
@@ -59,6 +66,20 @@ def defined(specification: Specification) -> list[Limit]:
     limits = [Limit({j: 1}, _LEAST_POWER, _MOST_POWER) for j in range(at.link_power, at.xi)]
     if at.news >= terms.ASYMMETRIC:
         limits.append(Limit({at.asymmetry: 1}, -1.0, 1.0))
+    return limits
+
+
+def forgetful(specification: Specification) -> list[Limit]:
+    """What a filter needs if it is to forget its first value. One regime alone may break it."""
+    at = specification.layout
+    if at.regimes > 1:
+        return []
+    limits = []
+    for root in (1, -1):
+        weights = {at.beta + lag: float(root ** (lag + 1)) for lag in range(at.level_lags)}
+        if at.news == terms.LOG_RESIDUAL:
+            weights |= {at.alpha + lag: -(root ** (lag + 1)) for lag in range(at.news_lags)}
+        limits.append(Limit(weights, high=1 - 1e-6))
     return limits
 
 

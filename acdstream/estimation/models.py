@@ -119,6 +119,17 @@ class Specification:
         values[: at.regimes] = (1 - beta) * (at.link != terms.LOG) - news * mean_news
         return values
 
+    def persistence(self, values: np.ndarray) -> float:
+        """The weight that the past level has in the next, in the most persistent regime.
+
+        With news that is a multiple of the level (AACD), only the betas count.
+        """
+        at = self.layout
+        weights = values[at.beta : at.asymmetry]
+        if at.news in (terms.DURATION, terms.LOG_DURATION):
+            weights = np.r_[weights, values[at.alpha : at.nu]]
+        return float(weights.reshape(-1, at.regimes).sum(axis=0).max())
+
     @functools.cached_property
     def with_units(self) -> tuple[int, ...]:
         """The positions of the parameters that change with the unit of time."""

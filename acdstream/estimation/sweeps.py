@@ -1,4 +1,4 @@
-"""Runs of the recursion over a whole sample, and the exponential QMLE built on them."""
+"""The exponential QMLE, compiled whole: sweeps of the recursion over a sample, and the climb."""
 
 import math
 from typing import NamedTuple
@@ -30,16 +30,21 @@ def plain_sample(durations: np.ndarray, first_psi: float) -> Sample:
 
 
 @inlined
-def _feed(
-    form: int, params: np.ndarray, state: np.ndarray, sample: Sample, i: int, duration: float
-) -> None:
-    """Advance past duration i, with the regressors of the next."""
+def load_regressors(form: int, state: np.ndarray, regressors: np.ndarray, row: int) -> None:
+    """Set the regressors of the psi that comes next. Past the last row, that row holds."""
     keep_loops_plain()
     at = unpack(form)
     for k in range(at.regressors):
-        following = min(i + 1, len(sample.regressors) - 1)
-        state[at.next_regressors + k] = sample.regressors[following, k]
-    advance(form, params, state, duration)
+        state[at.next_regressors + k] = regressors[min(row, len(regressors) - 1), k]
+
+
+@inlined
+def multiplied(product: float, logarithm: float, psi: float) -> tuple[float, float]:
+    """Add log psi to `logarithm + log(product)`, so that one logarithm serves many durations."""
+    product *= psi
+    if 1e-200 < product < 1e200:
+        return product, logarithm
+    return 1.0, logarithm + math.log(product)
 
 
 @inlined
@@ -51,7 +56,7 @@ def _score(
     size = unpack(form).scored
     for j in range(size + size * size):
         sums[j] = 0.0
-    loglik, product = 0.0, 1.0
+    product, loss = 1.0, 0.0
     for day in range(len(sample.edges) - 1):
         start(form, params, state, sample.first_psi)
         for i in range(np.uint64(sample.edges[day]), np.uint64(sample.edges[day + 1])):
@@ -59,18 +64,15 @@ def _score(
             if not LOWEST_PSI < psi < HIGHEST_PSI:
                 return -np.inf
             residual = duration * (1 / psi)
-            loglik -= residual
-            # One logarithm serves many durations.
-            product *= psi
-            if not 1e-200 < product < 1e200:
-                loglik, product = loglik - math.log(product), 1.0
+            product, loss = multiplied(product, loss + residual, psi)
             for j in range(size):
                 slope = state[GRADIENT + j]
                 sums[j] += (residual - 1) * slope
                 for k in range(j + 1):
                     sums[size + j * size + k] += slope * state[GRADIENT + k]
-            _feed(form, params, state, sample, np.int64(i), duration)
-    return loglik - math.log(product)
+            load_regressors(form, state, sample.regressors, np.int64(i) + 1)
+            advance(form, params, state, duration)
+    return -loss - math.log(product)
 
 
 @kernel

@@ -1,0 +1,18 @@
+"""The log-normal distribution."""
+
+from acdstream.estimation.distributions.base import Distribution, Law, Shape, mean_one
+from acdstream.estimation.distributions.jets import Number
+from acdstream.estimation.distributions.standard import Normal
+
+
+class LogNormal(Distribution):
+    name, label = "lognormal", "log-normal"
+    shapes = (Shape("sigma", 1e-4, 20.0),)
+
+    @staticmethod
+    def law(*shape: Number) -> Law:
+        return mean_one(Normal(), 1 / shape[0])
+
+    @staticmethod
+    def guesses(spread: float) -> list[tuple[float, ...]]:
+        return [(spread,)]

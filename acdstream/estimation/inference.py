@@ -1,0 +1,123 @@
+"""Covariances of the estimates, of four kinds, from the likelihood at its maximum."""
+
+import functools
+
+import numpy as np
+
+from acdstream.errors import InputError
+from acdstream.estimation.distributions.terms import PULL, SHAPES, STIFFNESS
+from acdstream.estimation.likelihood import Likelihood
+from acdstream.estimation.newton import TIGHT
+from acdstream.estimation.problem import Problem
+
+KINDS = ("hessian", "sandwich_observed_hessian", "sandwich_expected_information", "information")
+# An eigenvalue below this, of a matrix with a unit diagonal, is a direction that the data ignores.
+_FLAT = 1e-11
+
+
+class Inference:
+    """Parameters that are fixed, on a bound, or not identified have NaN for a covariance."""
+
+    def __init__(self, problem: Problem, likelihood: Likelihood, point: np.ndarray) -> None:
+        self.problem, self._likelihood, self._point = problem, likelihood, point
+        likelihood.evaluate(point)
+        constraints = problem.constraints
+        self.bounds = constraints.rows[constraints.slack(point) < TIGHT]
+
+    @functools.cached_property
+    def _jacobian(self) -> np.ndarray:
+        return self.problem.jacobian(self._point)
+
+    @functools.cached_property
+    def _inverse_jacobian(self) -> np.ndarray:
+        return np.linalg.inv(self._jacobian)
+
+    @property
+    def _shape_scores(self) -> np.ndarray:
+        return self._likelihood.terms[SHAPES : SHAPES + self._likelihood.shapes]
+
+    def gradient(self) -> np.ndarray:
+        scored = self._likelihood.scored
+        return self._likelihood.path.gradient.T @ self._inverse_jacobian[:scored, :scored]
+
+    def scores(self) -> np.ndarray:
+        model = self._likelihood.path.gradient * self._likelihood.terms[PULL]
+        return np.vstack([model, self._shape_scores]).T @ self._inverse_jacobian
+
+    def information(self) -> np.ndarray:
+        scaled = self._information / len(self.problem.data.durations)
+        return self._inverse_jacobian.T @ scaled @ self._inverse_jacobian
+
+    @functools.cached_property
+    def _outer_scores(self) -> np.ndarray:
+        pull, shapes = self._likelihood.terms[PULL], self._shape_scores
+        cross = self._likelihood.path.gradient @ (shapes * pull).T
+        return _blocks(self._likelihood.moments(pull * pull), cross, shapes @ shapes.T)
+
+    @functools.cached_property
+    def _moments(self) -> np.ndarray:
+        slopes = self._likelihood.path.gradient
+        return np.array([slopes @ row for row in slopes])
+
+    def _averaged(self, model: float, cross: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+        """A residual is independent of its psi, so that an expectation splits into two means."""
+        totals = self._likelihood.path.gradient.sum(axis=1) if len(cross) else self._moments[0]
+        return _blocks(model * self._moments, np.outer(totals, cross), shapes)
+
+    @functools.cached_property
+    def _information(self) -> np.ndarray:
+        """Zheng, Li and Li's Sigma times n: kappa1, kappa3 and kappa2 are these three moments."""
+        pull, shapes = self._likelihood.terms[PULL], self._shape_scores
+        return self._averaged(pull @ pull / len(pull), shapes @ pull / len(pull), shapes @ shapes.T)
+
+    def _expected_curvature(self) -> np.ndarray:
+        likelihood, scored = self._likelihood, self._likelihood.scored
+        cross = -likelihood.terms[SHAPES + likelihood.shapes :].mean(axis=1)
+        shapes = likelihood.evaluate(self._point).curvature[scored:, scored:]
+        # The exponential residual's stiffness is the residual, whose expectation is known.
+        stiffness = likelihood.terms[STIFFNESS].mean() if likelihood.shapes else 1.0
+        return self._averaged(stiffness, cross, shapes)
+
+    @functools.cached_property
+    def _directions(self) -> np.ndarray:
+        """A basis of the moves that leave the fixed parameters alone, and stay on the bounds."""
+        basis = np.eye(len(self._point))[:, self.problem.free]
+        for bound in self.bounds:
+            along = bound @ basis
+            if along.any():
+                pivot = int(np.abs(along).argmax())
+                basis = np.delete(basis - np.outer(basis[:, pivot], along / along[pivot]), pivot, 1)
+        return basis
+
+    def covariance(self, kind: str) -> np.ndarray:
+        if kind not in KINDS:
+            raise InputError(f"unknown covariance {kind!r}; choose one of {', '.join(KINDS)}")
+        if kind == "information":
+            bread = self._information
+        elif kind == "sandwich_expected_information":
+            bread = self._expected_curvature()
+        else:
+            bread = self._likelihood.curvature(self._point)
+        inverse, unknown = _inverse_along(bread, self._directions)
+        if kind.startswith("sandwich"):
+            inverse = inverse @ self._outer_scores @ inverse
+        covariance = self._jacobian @ inverse @ self._jacobian.T
+        unknown = (self._jacobian != 0) @ unknown | ~self._directions.any(axis=1)
+        covariance[unknown] = covariance[:, unknown] = np.nan
+        return covariance
+
+
+def _blocks(model: np.ndarray, cross: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    return np.vstack([np.hstack([model, cross]), np.hstack([cross.T, shapes])])
+
+
+def _inverse_along(matrix: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse within a subspace, and the coordinates in which it is not positive."""
+    if not np.isfinite(matrix).all():
+        return np.zeros_like(matrix), np.ones(len(matrix), bool)
+    size = np.sqrt(np.abs((directions.T @ matrix @ directions).diagonal()))
+    unit = directions / np.where(size > 0, size, 1.0)
+    eigenvalues, vectors = np.linalg.eigh(unit.T @ matrix @ unit)
+    firm = eigenvalues > _FLAT
+    root = unit @ vectors[:, firm] / np.sqrt(eigenvalues[firm])
+    return root @ root.T, (directions != 0) @ (np.abs(vectors[:, ~firm]) > 1e-3).any(axis=1)

@@ -1,0 +1,107 @@
+"""The log-likelihood of a model with a distribution, its derivatives, and Newton's method on it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from acdstream.estimation.distributions.base import Distribution
+from acdstream.estimation.distributions.terms import LOG_DENSITY, PULL, SHAPES, STIFFNESS
+from acdstream.estimation.models import Specification
+from acdstream.estimation.newton import SEARCHING, STALLED, VALUE, Search, review
+from acdstream.estimation.paths import empty_path, trace
+from acdstream.estimation.sweeps import HIGHEST_PSI, LOWEST_PSI, Sample
+
+# Small enough that hardly any residual crosses a kink of the news within it.
+_NUDGE = 1e-10
+
+
+class Evaluation(NamedTuple):
+    loglik: float
+    gradient: np.ndarray
+    curvature: np.ndarray
+    """The negated Hessian, but for the second derivatives of log psi, whose term has mean zero."""
+
+
+class Likelihood:
+    """A function of a point: the model's parameters, then the shapes' search coordinates.
+
+    `path` and `terms` describe each duration at the point that was last evaluated.
+    """
+
+    def __init__(
+        self, specification: Specification, family: type[Distribution], sample: Sample
+    ) -> None:
+        self.specification, self.family, self.sample = specification, family, sample
+        self.scored, self.shapes = specification.layout.scored, len(family.shapes)
+        count = len(sample.durations)
+        self.path = empty_path(specification.form, count)
+        self.terms = np.empty((SHAPES + 2 * self.shapes, count))
+        self._scratch = empty_path(specification.form, count)
+        self._point = np.empty(0)
+        self._evaluation: Evaluation | None = None
+        self._bend: np.ndarray | None = None
+
+    def _params(self, point: np.ndarray) -> np.ndarray:
+        return self.specification.params(point[: self.scored], LOWEST_PSI, HIGHEST_PSI)
+
+    def residuals(self, point: np.ndarray) -> np.ndarray:
+        trace(self.specification.form, self._params(point), self.sample, self._scratch, False)
+        return self.sample.durations / self._scratch.psi
+
+    def evaluate(self, point: np.ndarray) -> Evaluation:
+        if self._evaluation is None or not np.array_equal(point, self._point):
+            self._point, self._bend = point.copy(), None
+            self._evaluation = self._evaluate(point)
+        return self._evaluation
+
+    @np.errstate(all="ignore")
+    def _evaluate(self, point: np.ndarray) -> Evaluation:
+        scored, terms, slopes = self.scored, self.terms, self.path.gradient
+        gradient, curvature = np.zeros(len(point)), np.zeros((len(point), len(point)))
+        log_psi = trace(self.specification.form, self._params(point), self.sample, self.path, False)
+        if not math.isfinite(log_psi):
+            return Evaluation(-math.inf, gradient, curvature)
+        residuals = np.divide(self.sample.durations, self.path.psi, out=self._scratch.psi)
+        try:
+            gradient[scored:], hessian = self.family.differentiate(point[scored:], residuals, terms)
+        except (ValueError, ArithmeticError):
+            return Evaluation(-math.inf, gradient, curvature)
+        gradient[:scored] = slopes @ terms[PULL]
+        curvature[:scored, :scored] = self.moments(terms[STIFFNESS])
+        for j, row in enumerate(terms[SHAPES + self.shapes :], start=scored):
+            curvature[j, :scored] = curvature[:scored, j] = -(slopes @ row)
+        curvature[scored:, scored:] = -hessian
+        loglik = float(terms[LOG_DENSITY].sum()) - log_psi
+        return Evaluation(loglik if math.isfinite(loglik) else -math.inf, gradient, curvature)
+
+    def moments(self, weights: np.ndarray | float) -> np.ndarray:
+        """The weighted sum of the outer products of the gradients of log psi."""
+        slopes, scratch = self.path.gradient, self._scratch.psi
+        return np.array([slopes @ np.multiply(row, weights, out=scratch) for row in slopes])
+
+    @np.errstate(all="ignore")
+    def curvature(self, point: np.ndarray) -> np.ndarray:
+        """The negated Hessian. Second derivatives of log psi are differences of exact gradients."""
+        scored, evaluation = self.scored, self.evaluate(point)
+        if self._bend is None:
+            self._bend = np.zeros_like(evaluation.curvature)
+            for j in range(scored):
+                params = self._params(point)
+                params[j] += _NUDGE * max(abs(point[j]), 1.0)
+                trace(self.specification.form, params, self.sample, self._scratch, False)
+                change = np.subtract(
+                    self._scratch.gradient, self.path.gradient, out=self._scratch.gradient
+                )
+                self._bend[j, :scored] = change @ self.terms[PULL] / (params[j] - point[j])
+        return evaluation.curvature - (self._bend + self._bend.T) / 2
+
+    def climb(self, search: Search, most_steps: int, exact: bool = True) -> int:
+        for _ in range(most_steps):
+            loglik, gradient, curvature = self.evaluate(search.trial)
+            if exact and loglik > search.progress[VALUE]:
+                curvature = self.curvature(search.trial)
+            status = review(search, loglik, gradient, curvature)
+            if status != SEARCHING:
+                return status
+        return STALLED
