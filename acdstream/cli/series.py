@@ -126,11 +126,7 @@ def sampling(
         "pool": source.pool or None,
     }
     flags = [f"--{name}".replace("_", "-") for name, value in given.items() if value is not None]
-    from acdstream.settings.events import EventSettings
-
-    rule = _event_rule(
-        getattr(source.settings, "events", EventSettings()), events, thresholds, merge_seconds
-    )
+    rule = _event_rule(source.settings.events, events, thresholds, merge_seconds)
     return Sampling(source, rule, diurnal or "cubic", by_weekday, diurnal_size, flags)
 
 
@@ -141,11 +137,13 @@ def _event_rule(
     merge_seconds: float | None,
 ) -> "EventSettings":
     """A threshold implies its kind, and flags for another kind replace the configured one."""
+    from acdstream.settings.loading import validate_settings
+
     given = {name: value for name, value in thresholds.items() if value is not None}
     kind = kind or next((name.split("_")[0] for name in given), configured.kind)
     rule = configured.model_dump() if kind == configured.kind else {"kind": kind}
     rule["merge_seconds"] = configured.merge_seconds if merge_seconds is None else merge_seconds
-    return configured.model_validate(rule | given)
+    return validate_settings({"events": rule | given}).events
 
 
 @supplied("sampling", sampling)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
 from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
@@ -38,18 +39,17 @@ def _spline_basis(pieces: int, position: Floats, derivative: int) -> Floats:
 
 
 def _fourier_basis(terms: int, position: Floats, derivative: int) -> Floats:
-    """Gallant's flexible Fourier form: the line lets the close differ from the open."""
+    """Gallant's flexible Fourier form: the parabola lets the close differ from the open."""
     speed = 2 * np.pi * np.arange(1, terms + 1)
     angle = np.outer(position, speed) + derivative * np.pi / 2
-    line = np.polynomial.polynomial.polyder(np.eye(2), derivative)
     waves = [wave(angle) * speed**derivative for wave in (np.sin, np.cos)]
-    return np.column_stack([np.polynomial.polynomial.polyval(position, line).T, *waves])
+    return np.column_stack([polyval(position, polyder(np.eye(3), derivative)).T, *waves])
 
 
 METHODS = {
     "cubic": Method(_spline_basis, lambda share: round(13 * share), lambda pieces: pieces + 3),
     "smoothing": Method(_spline_basis, lambda _: _SMOOTHING_PIECES, lambda _: 4, True),
-    "fourier": Method(_fourier_basis, lambda _: 4, lambda terms: 2 * terms + 2),
+    "fourier": Method(_fourier_basis, lambda _: 4, lambda terms: 2 * terms + 3),
 }
 
 
@@ -106,7 +106,9 @@ def _cross_validate(
                 total += count @ log_mean + held @ np.exp(-log_mean)
         return total
 
-    return min(_PENALTIES[::-1], key=loss)
+    # A rougher curve must gain more than one unit of log-likelihood, which chance often gives.
+    losses = np.array([loss(penalty) for penalty in _PENALTIES])
+    return _PENALTIES[losses <= losses.min() + 1].max()
 
 
 def _log_means(

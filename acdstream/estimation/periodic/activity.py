@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import mode
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,8 @@ from acdstream.market.ticks import TickBatch
 
 MEASURES = ("volume", "count", "variance")
 PERIOD = np.dtype([("start", np.int64), ("end", np.int64), ("day", np.int64), ("slot", np.int64)])
-"""A trading day, or one interval of it. `slot` counts intervals of open time from the open."""
+"""A trading day, or one interval of it. `slot` counts intervals of open time from the open;
+a short day's last half hour takes the slot of the regular close."""
 
 _RETURN_SPAN = 5 * MINUTE
 _FEWEST_RETURNS = 5
@@ -128,6 +130,6 @@ def _realised_variance(
 def _seasons(table: NDArray[np.void], calendar: TradingCalendar, daily: bool) -> Seasons:
     if daily:
         return Seasons.of_dates(table["day"].astype("datetime64[D]"))
-    _, firsts, index = np.unique(table["slot"], return_index=True, return_inverse=True)
-    starts = [to_datetime(start).astimezone(calendar.zone) for start in table["start"][firsts]]
-    return Seasons(index, [f"{start:%H:%M}" for start in starts])
+    slots, index = np.unique(table["slot"], return_inverse=True)
+    clock = np.array([f"{to_datetime(t).astimezone(calendar.zone):%H:%M}" for t in table["start"]])
+    return Seasons(index, [mode(clock[table["slot"] == slot].tolist()) for slot in slots])

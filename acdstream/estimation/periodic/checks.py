@@ -58,7 +58,7 @@ def portmanteau(fit: "PeriodicFit", lags: int) -> Check:
 
 
 def equal_coefficients(fit: "PeriodicFit") -> Check:
-    """The quasi-likelihood ratio against the plain ACD, with each season weighted by its variance."""
+    """The quasi-likelihood ratio to the plain ACD, each season weighted by its variance."""
     values, season = fit.values, fit.seasons.index
     weights, one_season = 1 / fit.model.variances[season], np.zeros_like(season)
     plain = starting_model(values, one_season, fit.model.order)

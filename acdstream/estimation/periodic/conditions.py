@@ -21,7 +21,7 @@ class Conditions:
     lyapunov: float
     """The top Lyapunov exponent (3.2). Below 0, the series is periodically stationary."""
     moment_radii: dict[int, float]
-    """The spectral radius (3.8) by power. Below 1, that moment is finite. High orders have fewer."""
+    """The spectral radius (3.8) by power. Below 1, that moment is finite."""
     beta_radius: float
     """(3.4). Below 1, psi forgets its starting value."""
     means: list[float] | None
@@ -58,7 +58,7 @@ def conditions(model: PeriodicModel) -> Conditions:
 
 
 def _companions(model: PeriodicModel) -> tuple[Floats, Floats]:
-    """A_v = fixed[v] + e random[v], of (3.1). It moves the lags of the series, then those of psi."""
+    """A_v = fixed[v] + e random[v], of (3.1). It moves the lags of y, then those of psi."""
     lags = model.value_lags
     rows = model.coefficients[:, 1:]
     if not model.order[1]:

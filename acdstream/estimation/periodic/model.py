@@ -86,7 +86,7 @@ class PeriodicModel:
         return self._generate(*self._filtered(values, season), ahead, np.ones(len(ahead)))
 
     def simulate(self, seasons: int | ArrayLike, seed: int | None = None) -> Floats:
-        """A series with Gamma innovations: so many values from season 0 on, or one per season given."""
+        """Gamma innovations make so many values from season 0 on, or one in each given season."""
         if isinstance(seasons, int | np.integer):
             seasons = np.arange(seasons) % self.period
         wanted = self._checked(seasons)

@@ -14,6 +14,7 @@ from acdstream.estimation.periodic.conditions import Conditions, conditions
 from acdstream.estimation.periodic.model import Floats, PeriodicModel
 from acdstream.estimation.periodic.scoring import LEAST_OMEGA
 from acdstream.estimation.periodic.seasons import Seasons
+from acdstream.estimation.summary import aligned
 
 _RELIABLE_VALUES = 50
 
@@ -135,7 +136,6 @@ class PeriodicFit:
             rows.append(
                 [season, *(f"{own[name]:.4g} ({errors[season][name]:.2g})" for name in own)]
             )
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         moments = (
             f"finite up to order {found.finite_moments}" if found.finite_moments else "infinite"
         )
@@ -143,7 +143,7 @@ class PeriodicFit:
             "PACD({},{}), ".format(*self.model.order)
             + f"{self.method} QMLE, {self.n:,} values, period {self.model.period}",
             "",
-            *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
+            *aligned(rows),
             "",
             f"Persistence over a period {found.persistence:.4g}, Lyapunov exponent "
             f"{found.lyapunov:.4g}: {'' if found.stationary else 'not '}periodically stationary",

@@ -29,7 +29,7 @@ def quasi_loss(values: Floats, psi: Floats, weights: Floats) -> float:
 def maximise(
     model: PeriodicModel, values: Floats, season: Indices, weights: Floats, steps: int = 300
 ) -> tuple[PeriodicModel, bool]:
-    """The best coefficients with each value weighted by 1 / variance, and whether they converged."""
+    """The best coefficients, and whether they converged. A value's weight is 1 / variance."""
     lowest = np.zeros_like(model.coefficients)
     lowest[:, 0] = LEAST_OMEGA * values.mean()
 

@@ -23,7 +23,7 @@ class Seasons:
 
     @classmethod
     def of(cls, seasons: "int | ArrayLike | Seasons", length: int) -> "Seasons":
-        """From a period (seasons then follow each other in turn), dates, or a label for each value."""
+        """From dates, a label for each value, or a period whose seasons come in turn."""
         if isinstance(seasons, int | np.integer):
             if not 1 <= seasons <= length:
                 raise InputError(

@@ -1,0 +1,1 @@
+"""The semiparametric ACD of Wongsaart, Gao and Allen."""

@@ -1,0 +1,53 @@
+"""Fit a semiparametric ACD(1,1)."""
+
+from typing import Any
+
+from acdstream.errors import InputError
+from acdstream.estimation import checks
+from acdstream.estimation.distributions.table import family
+from acdstream.estimation.semiparametric.procedure import Options, estimate_filter
+from acdstream.estimation.semiparametric.result import SemiparametricFit
+from acdstream.estimation.semiparametric.smoother import BANDWIDTHS
+from acdstream.estimation.semiparametric.table import FORMS
+from acdstream.estimation.simulation import checked_count
+from acdstream.estimation.sweeps import plain_sample
+
+_PARAMETERS = 10
+"""About what the slope and the curve are worth, for the least size of a sample."""
+
+
+def fit_semiparametric(
+    x: Any,
+    form: str = "psi",
+    dist: str = "exponential",
+    *,
+    iterations: int = 8,
+    averaged: int | None = None,
+    bandwidth: float | None = None,
+    refine: bool = True,
+) -> SemiparametricFit:
+    """Fit durations with one term of psi's recursion left as an unknown smooth function.
+
+    Args:
+        x: The durations, in order and in any unit.
+        form: "psi" for gamma x + g(psi), the paper's (2.7); "news" for phi(x) + lambda psi, (2.16).
+        dist: Fitted to the residuals afterwards, to simulate and to test. It does not affect psi.
+        iterations: The paper's M.
+        averaged: Its K, the last iterations whose psi is averaged; half of them by default.
+        bandwidth: The kernel's half-width as a share of the sample; cross-validated by default.
+        refine: Tune the paper's estimate by quasi-likelihood, so that it works as a filter.
+    """
+    durations = checks.positive_durations(x)
+    checks.require_enough(durations, _PARAMETERS)
+    if form not in FORMS:
+        raise InputError(f"unknown form {form!r}; choose one of {', '.join(FORMS)}")
+    iterations = checked_count(iterations, "iterations")
+    averaged = (iterations + 1) // 2 if averaged is None else checked_count(averaged, "averaged")
+    if averaged > iterations:
+        raise InputError(f"averaged is {averaged}; give at most the iterations, {iterations}")
+    if bandwidth is not None and not bandwidth >= BANDWIDTHS.min():
+        raise InputError(f"bandwidth is {bandwidth}; give a share of {BANDWIDTHS.min()} or more")
+    options, name = Options(iterations, averaged, bandwidth, refine), family(dist).name
+    unit = float(durations.mean())
+    found = estimate_filter(FORMS[form], plain_sample(durations / unit, 1.0), options)
+    return SemiparametricFit(plain_sample(durations, unit), *found, name, options)

@@ -1,0 +1,32 @@
+"""The live refit of a tabulated filter."""
+
+import math
+
+from acdstream.estimation.semiparametric.procedure import Options, estimate_filter
+from acdstream.estimation.semiparametric.refinement import linear_fit
+from acdstream.estimation.semiparametric.smoother import Floats
+from acdstream.estimation.semiparametric.table import CEILING, FLOOR, FORMS
+from acdstream.estimation.sweeps import plain_sample
+
+_FEWEST_FOR_A_CURVE = 200
+_OPTIONS = Options(iterations=3, averaged=2)
+
+
+def refit_table(form: int, durations: Floats, start: Floats) -> tuple[Floats, float, str | None]:
+    """(params, exponential log-likelihood, failure), laid out as `recursion_form` describes.
+
+    The durations must be finite, not negative and not all equal. Only psi's floor and ceiling come
+    from `start`, which is also what a failure returns. A short sample gets a straight line.
+    """
+    (shape,) = (each for each in FORMS.values() if each.recursion == form)
+    unit = float(durations.mean())
+    sample = plain_sample(durations / unit, 1.0)
+    if len(durations) < _FEWEST_FOR_A_CURVE:
+        found = linear_fit(shape, sample)
+    else:
+        found, _ = estimate_filter(shape, sample, _OPTIONS)
+    if not found.converged:
+        return start, math.nan, "the optimiser did not converge"
+    params = found.table.rescaled(unit).params
+    params[[FLOOR, CEILING]] = start[[FLOOR, CEILING]]
+    return params, found.loglik - len(durations) * math.log(unit), None
