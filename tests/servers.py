@@ -1,19 +1,23 @@
 """Real servers for tests, each on loopback ports of its own."""
 
 import importlib.resources
+import json
 import os
 import shutil
 import socket
 import subprocess
+import threading
 import time
 import uuid
 from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import httpx
 import pytest
 
 DEADLINE_SECONDS = 180
+CLIENTS = ("kafka-python", "confluent-kafka")
 
 
 def wait_for(condition, what, seconds=DEADLINE_SECONDS):
@@ -182,3 +186,43 @@ class Prometheus(WebServer):
         answer = self.get("/api/v1/query", query=expression).json()
         assert answer["status"] == "success", answer
         return answer["data"]["result"]
+
+
+class Hook(ThreadingHTTPServer):
+    """A webhook that keeps what it is sent, or answers with `status` if that is an error."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _HookHandler)
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.status = 200
+        self.refused = 0
+        self.bodies = []
+        self.headers = None
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+    def handle_error(self, *_):
+        """A sender may be killed in the middle of a request."""
+
+
+class _HookHandler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        hook, status = self.server, self.server.status
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        if status == 200:
+            hook.headers = self.headers
+            hook.bodies.append(body)
+        else:
+            hook.refused += 1
+        self.send_response(status)
+        self.send_header("Content-Length", "0")
+        self.end_headers()
+
+    def log_message(self, *_):
+        pass

@@ -101,22 +101,21 @@ class Ledger:
                 body = msgspec.msgpack.encode(statuses, enc_hook=lambda number: number.item())
                 upsert(connection, schema.statuses, [{"partition": partition, "body": body}])
 
-    def discard_state(self, claim: PartitionStatus) -> None:
+    def discard_state(self, connection: Connection, claim: PartitionStatus) -> None:
         """Delete a partition's state but not its offset, and end the alerts that it left open."""
+        _fence(connection, claim.partition, claim.epoch)
+        for table in (schema.state, schema.symbols, schema.statuses):
+            connection.execute(delete(table).where(table.c.partition == claim.partition))
         alerts = schema.alerts.c
         still_open = select(alerts.body, alerts.evidence).where(
             alerts.partition == claim.partition, alerts.end_time.is_(None)
         )
-        with self.database.writing() as connection:
-            _fence(connection, claim.partition, claim.epoch)
-            for table in (schema.state, schema.symbols, schema.statuses):
-                connection.execute(delete(table).where(table.c.partition == claim.partition))
-            ended = [
-                replace(alert, end=max(alert.time, claim.progress.event_time or 0))
-                for alert in (decode_alert(*row) for row in connection.execute(still_open).all())
-            ]
-            last = Checkpoint(claim.partition, claim.epoch, claim.progress, Output(alerts=ended))
-            self._write_alerts(connection, last)
+        ended = [
+            replace(alert, end=max(alert.time, claim.progress.event_time or 0))
+            for alert in (decode_alert(*row) for row in connection.execute(still_open).all())
+        ]
+        last = Checkpoint(claim.partition, claim.epoch, claim.progress, Output(alerts=ended))
+        self._write_alerts(connection, last)
 
     def write_history(self, connection: Connection, output: Output) -> None:
         """Write the model and day records."""

@@ -31,7 +31,7 @@ from acdstream.errors import AcdstreamError, InputError, StateError
 LOCK_SECONDS = 10
 """The longest wait for another process's lock."""
 
-_SCHEMA_LOCK = 0x61636473
+_STORE_LOCK = 0x61636473
 _EXAMPLES = "such as sqlite:///acdstream.db or postgresql://user@host/database"
 
 
@@ -83,6 +83,14 @@ class Database:
                 else f"SELECT set_config('lock_timeout', '{LOCK_SECONDS}s', true), "
                 "set_config('idle_in_transaction_session_timeout', '60s', true)"
             )
+            yield connection
+
+    @contextmanager
+    def writing_alone(self) -> Iterator[Connection]:
+        """A transaction that waits for any other of its kind, for changes to the whole store."""
+        with self.writing() as connection:
+            if not self.is_sqlite:
+                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_STORE_LOCK})")
             yield connection
 
     def evict(self, client: str) -> None:
@@ -139,9 +147,7 @@ class Database:
         if not exists and not create:
             raise InputError(f"store {self.name}: it holds no alerts. Give the --store of `run`.")
         if not exists:
-            with self.writing() as connection:
-                if not self.is_sqlite:
-                    connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_SCHEMA_LOCK})")
+            with self.writing_alone() as connection:
                 schema.metadata.create_all(connection)
                 first = {"schema": str(schema.VERSION), "id": secrets.token_hex(4)}
                 write_facts(connection, first, replace=False)
@@ -160,7 +166,7 @@ def upsert(
     rows: Sequence[Mapping[str, Any]],
     replace: Sequence[str] | None = None,
 ) -> None:
-    """Insert rows. Where the key exists, replace the named columns: by default all that are given."""
+    """Insert rows. Where the key exists, replace the named columns, by default all given."""
     if not rows:
         return
     statement = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)
@@ -168,7 +174,7 @@ def upsert(
     names = [name for name in rows[0] if name not in key] if replace is None else replace
     if names:
         changes = {name: statement.excluded[name] for name in names}
-        connection.execute(statement.on_conflict_do_update(key, set_=changes), rows)
+        connection.execute(statement.on_conflict_do_update(index_elements=key, set_=changes), rows)
     else:
         connection.execute(statement.on_conflict_do_nothing(), rows)
 

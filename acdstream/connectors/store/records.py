@@ -25,11 +25,14 @@ class Progress:
 
     next_offset: int | None = None
     """None until the partition has been opened."""
+    last_offset: int | None = None
+    last_checksum: int | None = None
+    """Of the last message read. If it differs on reading it again, the log has been replaced."""
     ticks: int = 0
     event_time: int | None = None
     """The latest stamp that the engine accepted. Wall time never moves it."""
-    finished: bool = False
-    """Whether the stream was flushed for the end of input, with no tick since."""
+    finished_time: int | None = None
+    """The event time at which the input was declared ended, unless ticks have come since."""
 
 
 @dataclass(frozen=True, slots=True)

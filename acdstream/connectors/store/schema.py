@@ -54,9 +54,11 @@ partitions = _table(
     Column("epoch", BigInteger, default=0),
     Column("owner", Text),
     Column("next_offset", BigInteger),
+    Column("last_offset", BigInteger),
+    Column("last_checksum", BigInteger),
     Column("ticks", BigInteger, default=0),
     Column("event_time", BigInteger),
-    Column("finished", Boolean, default=False),
+    Column("finished_time", BigInteger),
     Column("lag", BigInteger),
     Column("updated_at", BigInteger),
 )

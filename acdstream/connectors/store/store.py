@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields
 from itertools import groupby
 from typing import Any, Self, get_args
 
@@ -219,7 +220,7 @@ def decode_alert(body: str, evidence: str | None = None) -> Alert:
 
 
 def decode_partition(row: Row[Any]) -> PartitionStatus:
-    progress = Progress(row.next_offset, row.ticks, row.event_time, row.finished)
+    progress = Progress(*(getattr(row, each.name) for each in fields(Progress)))
     return PartitionStatus(row.partition, row.epoch, row.owner, progress, row.lag, row.updated_at)
 
 

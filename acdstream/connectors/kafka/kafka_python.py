@@ -1,0 +1,258 @@
+"""The Kafka interface on kafka-python."""
+
+import logging
+import ssl
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from operator import attrgetter
+from typing import Any
+
+import kafka
+from kafka import IsolationLevel, OffsetAndMetadata, OffsetSpec, TopicPartition, errors
+from kafka.admin import OffsetTimestamp
+from kafka.partitioner import murmur2
+
+from acdstream.connectors.kafka import interface
+from acdstream.connectors.kafka.interface import BrokerError, Chunk, Headers, TopicState
+from acdstream.errors import InputError
+from acdstream.settings.service_kafka import KafkaSettings
+from acdstream.settings.service_secrets import reveal
+
+_KEY, _VALUE = attrgetter("key"), attrgetter("value")
+_hash_key = lru_cache(maxsize=65_536)(murmur2)
+
+
+class LibraryCluster(interface.Cluster):
+    def __init__(self, brokers: str, settings: KafkaSettings) -> None:
+        super().__init__(brokers, settings)
+        self._timeout_ms = int(settings.timeout_seconds * 1000)
+        self._isolation = (
+            IsolationLevel.READ_COMMITTED
+            if settings.read_committed
+            else IsolationLevel.READ_UNCOMMITTED
+        )
+        self._options = {
+            "bootstrap_servers": brokers.split(","),
+            "client_id": "acdstream",
+            "bootstrap_timeout_ms": self._timeout_ms,
+            "reconnect_backoff_max_ms": 1000,
+            "security_protocol": settings.protocol,
+            "ssl_context": _tls_context(settings) if settings.tls else None,
+            "sasl_mechanism": settings.sasl_mechanism,
+            "sasl_plain_username": settings.username,
+            "sasl_plain_password": settings.password and reveal(settings.password),
+        }
+        self._admin = self._open(kafka.KafkaAdminClient, request_timeout_ms=self._timeout_ms)
+
+    def describe(self, topic: str) -> TopicState:
+        with _translated(f"topic {topic!r} at {self.brokers}"):
+            (found,) = self._admin.describe_topics([topic])
+            if found["error_code"] == errors.UnknownTopicOrPartitionError.errno:
+                raise self._missing(topic)
+            if found["error_code"]:
+                raise errors.for_code(found["error_code"])()
+        count = len(found["partitions"])
+        return TopicState(
+            str(found["topic_id"]) if found.get("topic_id") else None,
+            self._offsets(topic, count, OffsetSpec.EARLIEST),
+            self._offsets(topic, count, OffsetSpec.LATEST),
+        )
+
+    def create(self, topic: str, partitions: int) -> None:
+        with (
+            _translated(f"cannot create topic {topic!r}"),
+            suppress(errors.TopicAlreadyExistsError),
+        ):
+            self._admin.create_topics({topic: {"num_partitions": partitions}})
+
+    def offsets_at(self, topic: str, partitions: int, timestamp_ms: int) -> list[int]:
+        return self._offsets(topic, partitions, OffsetTimestamp(timestamp_ms))
+
+    def consumer(self, topic: str, group: str | None) -> interface.Consumer:
+        session_ms = int(self.settings.session_seconds * 1000)
+        client = self._open(
+            kafka.KafkaConsumer,
+            group_id=group,
+            enable_auto_commit=False,
+            auto_offset_reset="none",
+            allow_auto_create_topics=False,
+            isolation_level=self._isolation.name.lower(),
+            fetch_max_wait_ms=interface.FETCH_WAIT_MS,
+            max_poll_records=interface.POLL_MESSAGES,
+            max_poll_interval_ms=interface.LONGEST_PAUSE_MS,
+            receive_message_max_bytes=interface.LARGEST_RESPONSE_BYTES,
+            session_timeout_ms=session_ms,
+            heartbeat_interval_ms=session_ms // 10,
+            metrics_enabled=False,
+        )
+        return _Consumer(client, topic, group, self._timeout_ms)
+
+    def producer(self) -> interface.Producer:
+        compression = self.settings.compression
+        client = self._open(
+            kafka.KafkaProducer,
+            compression_type=None if compression == "none" else compression,
+            batch_size=256 * 1024,
+            linger_ms=100,
+            max_block_ms=self._timeout_ms,
+            request_timeout_ms=self._timeout_ms,
+            delivery_timeout_ms=6 * self._timeout_ms,
+            allow_auto_create_topics=False,
+            metrics_enabled=False,
+        )
+        return _Producer(client, 7 * self.settings.timeout_seconds)
+
+    def close(self) -> None:
+        self._admin.close()
+
+    def _open(self, kind: type, **options: Any) -> Any:
+        warnings = _FirstWarning()
+        logging.getLogger("kafka").addHandler(warnings)
+        try:
+            return kind(**self._options, **options)
+        except errors.KafkaError as error:
+            raise self._unreachable(warnings.message or error) from None
+        finally:
+            logging.getLogger("kafka").removeHandler(warnings)
+
+    def _offsets(self, topic: str, count: int, which: int) -> list[int]:
+        wanted = {TopicPartition(topic, partition): which for partition in range(count)}
+        with _translated(f"offsets of topic {topic!r} at {self.brokers}"):
+            found = self._admin.list_partition_offsets(wanted, self._isolation, self._timeout_ms)
+        return [found[partition].offset for partition in wanted]
+
+
+class _Consumer(interface.Consumer, kafka.ConsumerRebalanceListener):
+    """The rebalance callbacks run on the library's I/O thread, so they only take note."""
+
+    def __init__(self, client: Any, topic: str, group: str | None, timeout_ms: int) -> None:
+        self._client = client
+        self._topic = topic
+        self._grouped = group is not None
+        self._timeout_ms = timeout_ms
+        if self._grouped:
+            client.subscribe([topic], listener=self)
+
+    def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+        self._reassign(None)
+
+    def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
+        for each in assigned:
+            self._client.pause(each)
+            # Without a position the library would look for one in the group's offsets.
+            self._client.seek(each, 0)
+        self._reassign(frozenset(each.partition for each in assigned))
+
+    def read_from(self, offsets: Mapping[int, int]) -> None:
+        wanted = {TopicPartition(self._topic, number): at for number, at in offsets.items()}
+        if not self._grouped:
+            self._client.assign(list(wanted))
+        # A rebalance may take a partition at any moment; `assignment` then changes.
+        with suppress(ValueError, KeyError, errors.IllegalStateError):
+            self._client.pause(*(self._client.assignment() - wanted.keys()))
+            for partition, offset in wanted.items():
+                self._client.seek(partition, offset)
+                self._client.resume(partition)
+
+    def poll(self, timeout_seconds: float) -> list[Chunk]:
+        with _translated(f"reading topic {self._topic!r}"):
+            found = self._client.poll(timeout_ms=timeout_seconds * 1000)
+        return [_chunk(each.partition, records) for each, records in found.items() if records]
+
+    def position(self, partition: int) -> int | None:
+        with suppress(errors.KafkaError, KeyError):
+            return self._client.position(TopicPartition(self._topic, partition), timeout_ms=1)
+        return None
+
+    def publish_offsets(self, offsets: Mapping[int, int]) -> None:
+        with suppress(errors.KafkaError):
+            self._client.commit_async(
+                {
+                    TopicPartition(self._topic, partition): OffsetAndMetadata(offset, "", -1)
+                    for partition, offset in offsets.items()
+                }
+            )
+
+    def close(self) -> None:
+        with suppress(errors.KafkaError):
+            self._client.close(autocommit=False, timeout_ms=self._timeout_ms)
+
+
+class _Producer(interface.Producer):
+    def __init__(self, client: Any, flush_seconds: float) -> None:
+        self._client = client
+        self._flush_seconds = flush_seconds
+        self._partition_counts: dict[str, int] = {}
+        self._unconfirmed: list[Any] = []
+
+    def send(
+        self, topic: str, key: bytes | None, value: bytes | None, headers: Headers | None = None
+    ) -> None:
+        try:
+            if topic not in self._partition_counts:
+                self._partition_counts[topic] = len(self._client.partitions_for(topic))
+            # The library's own choice, with the hash remembered: in Python it is slow.
+            count = self._partition_counts[topic]
+            partition = None if key is None else (_hash_key(key) & 0x7FFFFFFF) % count
+            self._unconfirmed.append(self._client.send(topic, value, key, headers, partition))
+        except errors.KafkaError as error:
+            raise BrokerError(f"cannot send to topic {topic!r}: {error}") from None
+
+    def flush(self) -> None:
+        sent, self._unconfirmed = self._unconfirmed, []
+        self._partition_counts.clear()
+        with _translated("the broker did not take every message"):
+            self._client.flush(self._flush_seconds)
+            for future in sent:
+                if not future.succeeded():
+                    future.get(self._flush_seconds)
+
+    def close(self) -> None:
+        with suppress(errors.KafkaError):
+            self._client.close(timeout=1)
+
+
+class _FirstWarning(logging.Handler):
+    """The library logs why it cannot connect, and raises only that it timed out."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.message = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.message and record.name == "kafka.net.manager":
+            self.message = record.getMessage().partition("failed: ")[2].partition(" (backoff")[0]
+
+
+def _chunk(partition: int, records: list[Any]) -> Chunk:
+    return Chunk(
+        partition,
+        list(map(_KEY, records)),
+        list(map(_VALUE, records)),
+        lambda index: records[index].offset,
+        lambda index: records[index].timestamp,
+    )
+
+
+def _tls_context(settings: KafkaSettings) -> ssl.SSLContext:
+    password = reveal(settings.key_password) if settings.key_password else ""
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+        if settings.certificate_file:
+            context.load_cert_chain(settings.certificate_file, settings.key_file, password)
+    except ssl.SSLError as error:
+        raise InputError(
+            f"[kafka]: cannot load the TLS files ({error}). Give PEM files, and the key's password."
+        ) from None
+    return context
+
+
+@contextmanager
+def _translated(doing: str) -> Iterator[None]:
+    try:
+        yield
+    except errors.OffsetOutOfRangeError as error:
+        raise interface.OffsetOutOfRange(f"{doing}: {error}") from None
+    except errors.KafkaError as error:
+        raise BrokerError(f"{doing}: {error}") from None

@@ -1,0 +1,43 @@
+"""State that belongs to no partition yet. A symbol starts from it where it is first seen."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from sqlalchemy import Connection, delete, select
+
+from acdstream.connectors.store import schema
+from acdstream.connectors.store.database import Database, upsert
+from acdstream.connectors.store.store import in_slices
+from acdstream.engine.records import StatePart
+
+_primed = schema.primed.c
+
+
+class PrimedStates(Mapping[str, list[StatePart]]):
+    """Each symbol's parts are fetched when asked for, as most belong to other partitions."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        with database.reading() as connection:
+            self._symbols = set(connection.scalars(select(_primed.symbol).distinct()))
+
+    def __getitem__(self, symbol: str) -> list[StatePart]:
+        if symbol in self._symbols:
+            with self._database.reading() as connection:
+                rows = connection.execute(select(schema.primed).where(_primed.symbol == symbol))
+                if parts := [StatePart(*row) for row in rows]:
+                    return parts
+        raise KeyError(symbol)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._symbols)
+
+    def __len__(self) -> int:
+        return len(self._symbols)
+
+
+def write_primed(connection: Connection, parts: Iterable[StatePart]) -> None:
+    """Replace all that is held for the symbols of these parts."""
+    kept = [part for part in parts if part.symbol and part.data]
+    for symbols in in_slices(list({part.symbol for part in kept})):
+        connection.execute(delete(schema.primed).where(_primed.symbol.in_(symbols)))
+    upsert(connection, schema.primed, [part._asdict() for part in kept])
