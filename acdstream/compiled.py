@@ -52,6 +52,13 @@ def _compile(function: Function, **options: bool) -> Function:
         numba.config.CACHE_DIR = previous
 
 
+def is_cached(function: Any) -> bool:
+    """Whether a kernel has been compiled, in this process or an earlier one."""
+    folder = function.stats.cache_path
+    saved = Path(folder).glob(f"*.{function.__name__}-*.nbc") if folder else ()
+    return bool(function.signatures) or any(saved)
+
+
 @functools.cache
 def cache_root() -> Path | None:
     """The first writable folder for compiled code, or None to compile in memory each time."""

@@ -29,3 +29,13 @@ Out = Annotated[
     Path, typer.Option(metavar="DIR", envvar="ACDSTREAM_OUT", help="The folder for the results.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
+Processes = Annotated[
+    int, typer.Option(metavar="N", min=1, max=256, help="Share the symbols among N processes.")
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Share the symbols among a Dask cluster's workers."),
+]
+
+DEFAULT_OUT = Path("acdstream-out")

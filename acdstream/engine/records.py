@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple, Self
 
+from acdstream.engine.levels import CRITICAL_SEVERITY, WARNING_SEVERITY
 from acdstream.market.stamps import from_rfc3339, to_rfc3339
 
 Kind = Literal["burst", "lull", "silence", "dynamics", "fit"]
@@ -12,9 +13,6 @@ Level = Literal["info", "warning", "critical"]
 
 FEED = "*"
 """The symbol of the alarm for a dead feed, whose kind is `silence` and whose monitor is `feed`."""
-
-WARNING_SEVERITY = 1.5
-CRITICAL_SEVERITY = 2.5
 
 
 @dataclass(frozen=True, slots=True)

@@ -46,6 +46,11 @@ class Schedule:
         inside = np.minimum(time, self.ends[index]) - self.starts[index]
         return np.where(index < 0, 0, self._open_before[index] + inside)
 
+    def stamps_at(self, open_time: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The inverse of the last call of `open_time`."""
+        index = np.maximum(np.searchsorted(self._open_before, open_time) - 1, 0)
+        return self.starts[index] + open_time - self._open_before[index]
+
     def open_between(self, first: int, last: int) -> int:
         begin, end = self.open_time(np.array([first, last]))
         return int(end - begin)

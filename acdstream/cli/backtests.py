@@ -1,0 +1,111 @@
+"""What `demo`, `replay` and `evaluate` show while they work, and when they are done."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from acdstream.engine.warmup import compile_kernels, is_compiled
+from acdstream.market.calendars import TradingCalendar
+from acdstream.market.stamps import to_datetime
+from acdstream.replay.backtest import Backtest
+from acdstream.replay.results import write_results
+from acdstream.settings.engine import EngineSettings
+
+_SHOWN = 10
+_STYLES = {"info": "", "warning": "yellow", "critical": "bold red"}
+
+
+def prepare(settings: EngineSettings) -> None:
+    """Compile before any worker starts, so that they all load the result."""
+    if not is_compiled():
+        print(
+            "Compiling the engine. This happens once, and takes about half a minute.",
+            file=sys.stderr,
+        )
+        compile_kernels(settings)
+
+
+@contextmanager
+def progress_bar(label: str, total: Callable[[], int | None]) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal, and nothing in a pipe. `total` may become known on the way."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done: bar.update(task, advance=done, total=total())
+
+
+def save(
+    out: Path,
+    backtest: Backtest,
+    summary: Mapping[str, Any],
+    report: bool,
+    evaluation: Mapping[str, Any] | None = None,
+) -> None:
+    write_results(out, backtest, summary)
+    if report:
+        from acdstream.report.document import write_report
+
+        write_report(out / "report.html", backtest, summary, evaluation)
+    else:
+        (out / "report.html").unlink(missing_ok=True)  # it would show another run's alerts
+
+
+def show(out: Path, backtest: Backtest, summary: Mapping[str, Any], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(summary, indent=2))
+        return
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    refused = ", ".join(f"{count:,} {reason}" for reason, count in summary["refused"].items())
+    console.print(
+        f"{summary['ticks']:,} ticks of {summary['symbols']:,} symbols became "
+        f"{summary['events']:,} events" + (f" (left out: {refused})." if refused else ".")
+    )
+    kinds = ", ".join(f"{n} {kind}" for kind, n in summary["alerts_by_kind"].items() if n)
+    console.print(
+        f"{summary['alerts']:,} alerts{f' ({kinds})' if kinds else ''} on "
+        f"{summary['armed_symbol_days']:,} armed symbol-days. Ordinary days would raise about "
+        f"{summary['alerts_in_budget']:.3g}."
+    )
+    if backtest.alerts:
+        console.print(_most_severe(backtest), soft_wrap=False)
+    for planted in summary["planted"]:
+        outcome = "found" if planted["found_by"] else "MISSED"
+        console.print(f"Planted {planted['kind']} on {planted['symbol']}: {outcome}")
+    for note in summary["notes"]:
+        console.print(f"Note: {_printable(note)}")
+    written = [out / name for name in ("alerts.jsonl", "summary.json", "report.html")]
+    console.print("Wrote " + ", ".join(str(path) for path in written if path.exists()))
+
+
+def _most_severe(backtest: Backtest) -> Table:
+    zone = TradingCalendar(backtest.settings).zone
+    table = Table(box=None, padding=(0, 2, 0, 0))
+    table.add_column(f"\nTime ({zone.key})", no_wrap=True)
+    table.add_column("\nKind", no_wrap=True)
+    table.add_column("\nSeverity", justify="right", no_wrap=True)
+    table.add_column("\nMost severe first", overflow="fold")
+    for alert in sorted(backtest.alerts, key=lambda alert: -alert.severity)[:_SHOWN]:
+        table.add_row(
+            f"{to_datetime(alert.time).astimezone(zone):%Y-%m-%d %H:%M:%S}",
+            alert.kind,
+            Text(f"{alert.severity:.1f}", _STYLES[alert.level]),
+            Text(_printable(alert.message)),
+        )
+    table.add_row()
+    return table
+
+
+def _printable(text: str) -> str:
+    """A symbol may hold anything, and must not steer the terminal."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

@@ -1,0 +1,107 @@
+"""`acdstream replay`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from acdstream.cli import options
+from acdstream.cli.input_options import with_input_flags
+from acdstream.errors import InputError
+
+_TOPIC = "From a Kafka topic"
+
+
+@with_input_flags
+def replay(
+    files: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="FILE...", help="Tick files, folders or patterns; - is standard input."
+        ),
+    ] = None,
+    calendar: options.Calendar = None,
+    timezone: options.Timezone = None,
+    alerts_per_day: options.AlertsPerDay = None,
+    out: options.Out = options.DEFAULT_OUT,
+    no_report: options.NoReport = False,
+    processes: options.Processes = 1,
+    scheduler: options.Scheduler = None,
+    config: options.Config = None,
+    as_json: options.AsJson = False,
+    brokers: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Kafka brokers.", rich_help_panel=_TOPIC)
+    ] = None,
+    topic: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The topic of ticks.", rich_help_panel=_TOPIC)
+    ] = None,
+    first: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="TIME", help="The first day or time.", rich_help_panel=_TOPIC
+        ),
+    ] = None,
+    last: Annotated[
+        str | None,
+        typer.Option("--to", metavar="TIME", help="The last day or time.", rich_help_panel=_TOPIC),
+    ] = None,
+    *,
+    input_flags: dict[str, Any],
+) -> None:
+    """Run past ticks through the engine, and write the alerts and a report.
+
+    Example: `acdstream replay trades.csv --calendar XNYS --alerts-per-day 0.5`
+    """
+    from acdstream.cli.backtests import prepare, progress_bar, save, show
+    from acdstream.connectors.files.reader import TickReader
+    from acdstream.market.calendars import TradingCalendar
+    from acdstream.replay.backtest import replay_batches
+    from acdstream.replay.results import make_folder, summarise
+    from acdstream.settings.loading import load_settings
+
+    settings = load_settings(
+        config,
+        calendar=calendar,
+        timezone=timezone,
+        alerts_per_day=alerts_per_day,
+        brokers=brokers,
+        topic=topic,
+        input=input_flags,
+    )
+    zone = TradingCalendar(settings).zone
+    if files and (topic or first or last):
+        raise InputError("--topic, --from and --to read from Kafka: give them or files, not both")
+    if not files and not (settings.brokers and settings.topic):
+        raise InputError("nothing to replay: give tick files, or --brokers and --topic")
+    reader = TickReader(files, settings) if files else None
+    if reader:
+        batches = reader.batches()
+    else:
+        from acdstream.connectors.kafka.history import topic_batches
+
+        span = _stamp("--from", first, zone, end=False), _stamp("--to", last, zone, end=True)
+        batches = topic_batches(settings, *span)
+
+    make_folder(out)
+    with progress_bar("Replaying", lambda: reader and reader.total) as progress:
+        backtest = replay_batches(batches, settings, processes, scheduler, progress, prepare)
+    reading, notes = (reader.report.to_json(), reader.notes) if reader else ({}, [])
+    summary = summarise(backtest, reading, notes)
+    save(out, backtest, summary, not no_report)
+    show(out, backtest, summary, as_json)
+
+
+def _stamp(flag: str, text: str | None, zone: Any, end: bool) -> int | None:
+    """A time without a zone is on the calendar's clock, and a date stands for its whole day."""
+    from datetime import datetime, timedelta
+
+    from acdstream.market.stamps import from_datetime
+
+    if text is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{flag} {text!r}: write 2025-03-03 or 2025-03-03T14:30:00Z") from None
+    whole_day = end and ":" not in text and "T" not in text
+    moment = moment.replace(tzinfo=moment.tzinfo or zone) + timedelta(days=whole_day)
+    return from_datetime(moment) - whole_day

@@ -1,0 +1,203 @@
+"""When an alert opens, grows and ends. Python turns each such step into an `Alert`."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from acdstream.compiled import inlined, kernel
+from acdstream.engine.layout import ALERT_NEWS, ARMED_AFTER_DAYS
+from acdstream.engine.levels import CRITICAL_SEVERITY, WARNING_SEVERITY
+from acdstream.market.stamps import HOUR, MINUTE, NEVER
+from acdstream.monitors.calibration import severity
+from acdstream.monitors.channels import (
+    ALERTING,
+    BURST,
+    DYNAMICS,
+    FASTER,
+    FIT,
+    GAP,
+    KIND_OF,
+    KINDS,
+    LEVEL,
+    LOCATION,
+    LULL,
+    SILENCE,
+    SLOWER,
+)
+from acdstream.monitors.pace import (
+    ABOVE_RUN,
+    BELOW_RUN,
+    FASTER_RUN,
+    LONGEST,
+    SLOWER_RUN,
+    likelier_run,
+    recent_pace,
+    settle,
+)
+from acdstream.monitors.silence import deadline
+
+PACE_KINDS = 1 << BURST | 1 << LULL
+_CALM_RATIO = 0.6
+_CALM_FOR = np.array([5 * MINUTE, 10 * MINUTE, 0, HOUR, 30 * MINUTE])
+_BURST_EXPIRY = 10 * MINUTE
+_ESCALATION = 3.0  # a burst this many times the open one's earlier peak is an alert of its own
+_WARY_FOR = 30 * MINUTE
+_WARY_PATIENCE = 3.0
+_DYNAMICS_FIRST = 0.7  # with a dynamics statistic this high, a poor fit is taken for that change
+
+
+@inlined
+def judge(live: Any, daily: Any, tuning: Any, episodes: Any) -> None:
+    """Compare the statistics with their thresholds after an event."""
+    for kind in range(KINDS):
+        live.ratio[kind] = 0.0
+    highest = 0.0
+    for channel in range(ALERTING):
+        ratio = live.peaks.value[channel] * daily.calibration.inverse[channel]
+        live.ratio[KIND_OF[channel]] = max(live.ratio[KIND_OF[channel]], ratio)
+        highest = max(highest, ratio)
+    if (highest > 1 or live.open_kinds) and daily.profile.days >= ARMED_AFTER_DAYS:
+        _judge_kinds(live, daily, tuning, episodes)
+
+
+@kernel
+def _judge_kinds(live: Any, daily: Any, tuning: Any, episodes: Any) -> None:
+    for kind in range(KINDS):
+        if kind == SILENCE:
+            continue
+        if live.open_kinds >> kind & 1:
+            _follow(live, daily, tuning, episodes[kind], kind)
+        elif live.ratio[kind] > 1 and not _explained(live, kind):
+            _raise(live, daily, tuning, episodes[kind], kind)
+
+
+@kernel
+def _explained(live: Any, kind: int) -> bool:
+    """Whether another alert already stands for what this kind sees."""
+    if kind == BURST:
+        return False
+    if kind == LULL:
+        return bool(live.clock.open_time < live.wary_until)
+    if kind == FIT and (live.open_kinds or live.ratio[DYNAMICS] > _DYNAMICS_FIRST):
+        return True
+    return bool(live.open_kinds & PACE_KINDS)
+
+
+@kernel
+def _raise(live: Any, daily: Any, tuning: Any, episode: Any, kind: int) -> None:
+    pace, value, chosen = live.pace, live.peaks.value, 0
+    for channel in range(ALERTING):
+        ratio = value[channel] * daily.calibration.inverse[channel]
+        if KIND_OF[channel] == kind and ratio >= live.ratio[kind]:
+            chosen = channel
+    run = ABOVE_RUN if pace.actual[LONGEST] > pace.usual[LONGEST] else BELOW_RUN
+    if chosen in (FASTER, SLOWER):
+        run = likelier_run(pace, FASTER_RUN if chosen == FASTER else SLOWER_RUN)
+    episode.onset = pace.run_start[run]
+    if chosen > LEVEL:
+        episode.onset = live.residuals.since[chosen - LOCATION]
+    episode.level = pace.run_level[run]
+    episode.onset_events, episode.onset_expected = pace.run_events[run], pace.run_expected[run]
+    _open(live, daily, tuning, episode, chosen, live.clock.time, value[chosen])
+
+
+@kernel
+def _open(
+    live: Any, daily: Any, tuning: Any, episode: Any, channel: int, time: int, statistic: float
+) -> None:
+    episode.channel, episode.time, episode.statistic = channel, time, statistic
+    episode.threshold = daily.calibration.threshold[channel]
+    episode.end, episode.peak, episode.severity = NEVER, 0.0, 0.0
+    episode.older_peak = episode.newer_peak = math.inf
+    episode.peaks_time = time
+    _grow(live, daily, tuning, episode, statistic / episode.threshold)
+    live.open_kinds |= 1 << KIND_OF[channel]
+    live.news |= ALERT_NEWS
+
+
+@kernel
+def _grow(live: Any, daily: Any, tuning: Any, episode: Any, ratio: float) -> None:
+    if ratio <= episode.peak:
+        return
+    before, budget = episode.severity, tuning.kind_budget[KIND_OF[episode.channel]]
+    episode.peak = ratio
+    if budget > 0:
+        episode.severity = severity(ratio, daily.calibration.tail[episode.channel], budget)
+    events = live.pace.events - episode.onset_events
+    episode.pace = max(events, 1.0) / max(live.pace.expected - episode.onset_expected, 0.5)
+    for bound in (WARNING_SEVERITY, CRITICAL_SEVERITY):
+        if before < bound <= episode.severity:
+            live.news |= ALERT_NEWS
+
+
+@kernel
+def _follow(live: Any, daily: Any, tuning: Any, episode: Any, kind: int) -> None:
+    ratio, time = live.ratio[kind], live.clock.time
+    if kind == BURST and _escalates(episode, ratio, time):
+        _close(live, episode, kind, time)  # the next event opens the stronger one
+        return
+    _grow(live, daily, tuning, episode, ratio)
+    calm = ratio < _CALM_RATIO
+    if kind == BURST:
+        calm |= recent_pace(live.pace) < 1.25 * episode.level
+    elif kind == LULL:
+        calm |= recent_pace(live.pace) > 0.85 * min(episode.level, 1.0)
+    if not calm:
+        episode.end = NEVER
+    elif episode.end == NEVER:
+        episode.end, episode.calm_since = time, live.clock.open_time
+    elif live.clock.open_time - episode.calm_since >= _CALM_FOR[kind]:
+        _close(live, episode, kind, time)
+        if kind in (BURST, LULL):
+            settle(live.pace, episode.level, kind == BURST)
+
+
+@kernel
+def _escalates(episode: Any, ratio: float, time: int) -> bool:
+    waited = time - episode.peaks_time
+    if waited >= MINUTE:
+        episode.older_peak = episode.peak if waited >= 2 * MINUTE else episode.newer_peak
+        episode.newer_peak, episode.peaks_time = episode.peak, time
+    return bool(ratio > _ESCALATION * episode.older_peak)
+
+
+@kernel
+def _close(live: Any, episode: Any, kind: int, time: int) -> None:
+    episode.end = max(min(episode.end, time), episode.time)
+    live.open_kinds &= ~(1 << kind)
+    live.news |= ALERT_NEWS
+
+
+@inlined
+def gap_scale(live: Any) -> float:
+    """What an expected event counts for in a gap: less on a slow day, and just after a silence."""
+    level = min(live.pace.level, 1.25)
+    if live.open_kinds >> LULL & 1:
+        level = min(level, recent_pace(live.pace))
+    return float(level / _WARY_PATIENCE if live.clock.open_time < live.wary_until else level)
+
+
+@kernel
+def expire(live: Any, daily: Any, tuning: Any, episodes: Any, intervals: Any, now: int) -> None:
+    """What follows from there being no event before `now`. A timer or the next tick may say so."""
+    last = live.clock.time
+    if live.open_kinds >> BURST & 1 and now > last + _BURST_EXPIRY:
+        _close(live, episodes[BURST], BURST, last)
+        settle(live.pace, episodes[BURST].level, True)
+    if live.open_kinds >> SILENCE & 1 or live.resuming or daily.profile.days < ARMED_AFTER_DAYS:
+        return
+    if daily.calibration.inverse[GAP] > 0:
+        scale, rate = gap_scale(live), daily.profile.weight_rate
+        allowance = daily.calibration.threshold[GAP] / scale
+        due, missed = deadline(intervals, rate, tuning.patience, last, allowance, now)
+        if due != NEVER:
+            episodes[SILENCE].onset = last
+            _open(live, daily, tuning, episodes[SILENCE], np.int64(GAP), due, missed * scale)
+
+
+@kernel
+def end_silence(live: Any, daily: Any, tuning: Any, episode: Any, gap: float) -> None:
+    _grow(live, daily, tuning, episode, gap / episode.threshold)
+    _close(live, episode, np.int64(SILENCE), live.clock.time)
+    live.wary_until = live.clock.open_time + _WARY_FOR

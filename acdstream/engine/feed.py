@@ -1,0 +1,198 @@
+"""Telling a dead feed from a silent symbol.
+
+A silence or a lull is put down to the feed if no symbol at all traded for half of it, although
+others had been trading just before. All such alerts of one outage become a single alarm.
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from acdstream.compiled import kernel
+from acdstream.engine.alerts import alert_id
+from acdstream.engine.levels import CRITICAL_SEVERITY
+from acdstream.engine.records import FEED, Alert, Evidence
+from acdstream.engine.wording import Wording
+from acdstream.market.schedule import Schedule
+from acdstream.market.stamps import NEVER, SECOND
+from acdstream.market.ticks import TickBatch
+
+_SHORTEST_GAP = 15 * SECOND
+_RECENT = 3
+_END = _RECENT
+"""A gap is a row: the last stamps of the three symbols that traded last, then where it ended."""
+# The second or the third symbol must have traded within this share of the gap's length before it.
+_SECOND_WITHIN, _THIRD_WITHIN = 1 / 20, 1 / 3
+
+
+class FeedWatch:
+    """One stream's gaps, and its alerts that wait for the verdict of all streams."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self.schedule = schedule
+        self.known_until = -NEVER
+        self.held: list[Alert] = []
+        self.released: list[Alert] = []
+        self.alarms: list[Alert] = []
+        self.folded: dict[str, bool] = {}
+        """The verdict on each alert that is still open."""
+        self._gaps = np.zeros((0, _RECENT + 1), np.int64)
+        self._stamps = np.full(_RECENT, -NEVER)
+        self._symbols = [""] * _RECENT
+
+    def observe(self, batch: TickBatch) -> None:
+        if not len(batch):
+            return
+        names = batch.symbols
+        known = [names.index(s) if s in names else -1 - i for i, s in enumerate(self._symbols)]
+        codes, gaps = np.array(known), np.empty((len(batch), _RECENT + 1), np.int64)
+        columns = (
+            np.require(column, requirements=["C", "W"]) for column in (batch.time, batch.code)
+        )
+        found = _find_gaps(*columns, codes, self._stamps, gaps)
+        self._symbols = [names[c] if c >= 0 else self._symbols[-1 - c] for c in codes.tolist()]
+        if found:
+            self._gaps = np.concatenate((self._gaps, gaps[:found]))
+
+    def submit(self, alerts: Sequence[Alert]) -> None:
+        for alert in alerts:
+            (self.held if alert.kind in ("silence", "lull") else self.released).append(alert)
+
+    def gap_at(self, time: int) -> list[int] | None:
+        """The gap that a time lies in. One that still lasts ends at NEVER."""
+        if time >= self._stamps[0]:
+            return [*self._stamps.tolist(), NEVER]
+        index = np.searchsorted(self._gaps[:, _END], time, side="right")
+        inside = index < len(self._gaps) and self._gaps[index, 0] <= time
+        return list(self._gaps[index].tolist()) if inside else None
+
+    def prune(self, time: int) -> None:
+        """Forget gaps too short and too old to be half of any silence still to come."""
+        if not len(self._gaps):
+            return
+        starts, ends = self._gaps[:, 0], self._gaps[:, _END]
+        starts = np.where(starts == -NEVER, ends, starts)  # the span before the first tick
+        axis = self.schedule.open_time(np.concatenate((starts, ends, [time])))
+        start, end = axis[:-1].reshape(2, -1)
+        self._gaps = self._gaps[axis[-1] - end <= end - start + _SHORTEST_GAP]
+        if self.alarms:
+            oldest = self._gaps[0, 0] if len(self._gaps) else self._stamps[0]
+            self.alarms = [a for a in self.alarms if a.end is None or a.onset >= oldest]
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "known_until": self.known_until,
+            "held": [(a.to_json(), a.evidence and asdict(a.evidence)) for a in self.held],
+            "alarms": [alarm.to_json() for alarm in self.alarms],
+            "folded": self.folded,
+            "gaps": self._gaps.tolist(),
+            "stamps": self._stamps.tolist(),
+            "symbols": self._symbols,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.known_until, self.folded = saved["known_until"], saved["folded"]
+        self.held = [
+            Alert.from_json(line, seen and Evidence(**seen)) for line, seen in saved["held"]
+        ]
+        self.alarms = [Alert.from_json(line) for line in saved["alarms"]]
+        self._gaps = np.array(saved["gaps"], np.int64).reshape(-1, _RECENT + 1)
+        self._stamps, self._symbols = np.array(saved["stamps"], np.int64), saved["symbols"]
+
+
+def judge_silences(watches: Sequence[FeedWatch]) -> None:
+    """Release or fold each held alert whose time all the streams have passed."""
+    known = min((watch.known_until for watch in watches), default=-NEVER)
+    if known == -NEVER:
+        return
+    held = [(alert, watch) for watch in watches for alert in watch.held]
+    for watch in watches:
+        watch.held = []
+    for alert, watch in sorted(held, key=lambda pair: (pair[0].time, pair[0].id)):
+        if alert.id not in watch.folded:
+            if alert.time > known:
+                watch.held.append(alert)
+                continue
+            watch.folded[alert.id] = _fold(alert, watch, watches)
+        if not watch.folded[alert.id]:
+            watch.released.append(alert)
+        if alert.end is not None:
+            del watch.folded[alert.id]
+    for watch in watches:
+        for index, alarm in enumerate(watch.alarms):
+            if alarm.end is None and (end := _resumed(alarm.onset, watches)) <= known:
+                watch.alarms[index] = replace(alarm, end=max(end, alarm.time))
+                watch.released.append(watch.alarms[index])
+    for watch in watches:
+        watch.prune(known)
+
+
+def _fold(alert: Alert, owner: FeedWatch, watches: Sequence[FeedWatch]) -> bool:
+    schedule = owner.schedule
+    onset, time = schedule.open_time(np.array([alert.onset, alert.time])).tolist()
+    middle = int(schedule.stamps_at(np.array([(onset + time) // 2]))[0])
+    gaps = [gap for watch in watches if (gap := watch.gap_at(middle))]
+    if len(gaps) < len(watches):
+        return False
+    last, second, third = sorted((t for gap in gaps for t in gap[:_RECENT]), reverse=True)[:_RECENT]
+    end = min(alert.time, *(gap[_END] for gap in gaps))
+    length = schedule.open_between(last, end) if last != -NEVER else 0
+    if (
+        length < _SHORTEST_GAP
+        or 2 * schedule.open_between(max(last, alert.onset), end) < time - onset
+    ):
+        return False
+    if not any(
+        stamp != -NEVER and schedule.open_between(stamp, last) <= share * length
+        for stamp, share in ((second, _SECOND_WITHIN), (third, _THIRD_WITHIN))
+    ):
+        return False
+    if not any(alarm.onset == last for watch in watches for alarm in watch.alarms):
+        owner.alarms.append(_alarm(schedule, last, alert.time, length))
+        owner.released.append(owner.alarms[-1])
+    return True
+
+
+def _resumed(onset: int, watches: Sequence[FeedWatch]) -> int:
+    """The first stamp of any stream after an outage, or NEVER."""
+    return min(gap[_END] if (gap := watch.gap_at(onset)) else onset for watch in watches)
+
+
+def _alarm(schedule: Schedule, onset: int, time: int, length: int) -> Alert:
+    seconds = round(length / SECOND, 4)
+    return Alert(
+        id=alert_id(FEED, "silence", "feed", onset),
+        symbol=FEED,
+        kind="silence",
+        monitor="feed",
+        time=time,
+        onset=onset,
+        end=None,
+        statistic=seconds,
+        threshold=seconds,
+        severity=CRITICAL_SEVERITY,
+        model_version=0,
+        message=Wording(schedule.calendar.zone).feed(time, onset),
+        peak=seconds,
+    )
+
+
+@kernel
+def _find_gaps(time: Any, code: Any, codes: Any, stamps: Any, gaps: Any) -> int:
+    found = 0
+    for i in range(len(time)):
+        if time[i] < stamps[0]:
+            continue
+        if time[i] - _SHORTEST_GAP >= stamps[0]:
+            for place in range(_RECENT):
+                gaps[found, place] = stamps[place]
+            gaps[found, _END] = time[i]
+            found += 1
+        if code[i] != codes[0]:
+            if code[i] != codes[1]:
+                codes[2], stamps[2] = codes[1], stamps[1]
+            codes[1], stamps[1], codes[0] = codes[0], stamps[0], code[i]
+        stamps[0] = time[i]
+    return found

@@ -1,0 +1,198 @@
+"""One partition's ticks as they arrive: the intake, the engine and the feed watch together."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from acdstream.engine.checkpoint import Checkpoints, seal, unseal
+from acdstream.engine.core import Engine
+from acdstream.engine.feed import FeedWatch, judge_silences
+from acdstream.engine.intake import Intake
+from acdstream.engine.records import Output, StatePart, SymbolStatus
+from acdstream.engine.status import symbol_statuses, usual_day
+from acdstream.errors import StateError
+from acdstream.market.schedule import Schedule
+from acdstream.market.stamps import NEVER
+from acdstream.market.ticks import TickBatch
+from acdstream.settings.engine import EngineSettings
+
+
+class Front:
+    """What must see all of a stream's ticks, in front of an engine that need not."""
+
+    def __init__(self, settings: EngineSettings, engine: Any, schedule: Schedule) -> None:
+        self._engine = engine
+        self._intake = Intake(settings.allowed_lateness_seconds)
+        self._watch = FeedWatch(schedule)
+        self._output = Output()
+        self._advanced = -NEVER
+
+    @property
+    def clock(self) -> int | None:
+        """The stream's event time."""
+        return None if self._intake.clock == -NEVER else self._intake.clock
+
+    @property
+    def latest(self) -> int | None:
+        """The latest believable stamp seen: the time to `finish` at."""
+        return None if self._intake.latest == -NEVER else self._intake.latest
+
+    @property
+    def awaited(self) -> list[Future[Any]]:
+        """Late refits that hold ticks back. Wait for them, then `resume`."""
+        return list(self._engine.awaited)
+
+    def feed(self, batch: TickBatch) -> None:
+        self._output.ticks += len(batch)
+        self._pass_on(self._intake.feed(batch), self._intake.clock)
+
+    def advance(self, time: int) -> None:
+        """No more ticks are coming from before `time`, the allowed lateness aside."""
+        self._pass_on(self._intake.advance(time), time)
+
+    def finish(self, time: int) -> None:
+        """The input ends: let every tick through, and put out open alerts as they stand."""
+        time = max(time, self._intake.latest)
+        self._pass_on(self._intake.finish(), -NEVER)
+        self._engine.finish(time)
+        self._advanced = max(self._advanced, time)
+
+    def take(self) -> Output:
+        """All that has happened since the last call. Silences and lulls need a `review` first."""
+        self._collect()
+        output, self._output = self._output, Output()
+        output.alerts, self._watch.released = self._watch.released, []
+        if self._intake.refused:
+            output.refused["future"] += self._intake.refused
+            self._intake.refused = 0
+        return output
+
+    def _pass_on(self, batch: TickBatch, time: int) -> None:
+        self._watch.observe(batch)
+        self._engine.feed(batch)
+        if time != -NEVER:
+            self._engine.advance(time - self._intake.lateness)
+            self._advanced = max(self._advanced, time - self._intake.lateness)
+
+    def _collect(self) -> FeedWatch:
+        output = self._engine.take()
+        self._watch.submit(output.alerts)
+        output.alerts = []
+        self._output.extend(output)
+        if not self._engine.awaited:
+            self._watch.known_until = max(self._watch.known_until, self._advanced)
+        return self._watch
+
+
+def review(streams: Iterable[Front]) -> None:
+    """Release the silences and lulls that every stream has passed, or fold them into one alarm."""
+    judge_silences([stream._collect() for stream in streams])
+
+
+class Stream(Front):
+    """A `Front` and its engine, with state that can be saved and restored."""
+
+    def __init__(
+        self,
+        settings: EngineSettings,
+        executor: Executor | None = None,
+        saved: Iterable[StatePart] = (),
+        primed: Mapping[str, Sequence[StatePart]] | None = None,
+    ) -> None:
+        engine = Engine(settings, executor)
+        super().__init__(settings, engine, engine.schedule)
+        self._engine: Engine = engine
+        self._checkpoints = Checkpoints(engine)
+        self._structure = {
+            "calendar": engine.schedule.calendar.name,
+            "model.name": engine.table.model.name,
+            "model.order": list(engine.table.model.order),
+            "model.window": settings.model.window,
+        }
+        self._saved = b""
+        self._restore(saved)
+        self._primed = primed or {}
+        engine.on_new_symbol = self._prime
+
+    @property
+    def executor(self) -> Executor | None:
+        return self._engine.refits.executor
+
+    @executor.setter
+    def executor(self, executor: Executor | None) -> None:
+        self._engine.refits.executor = executor
+
+    def resume(self) -> None:
+        self._engine.resume()
+
+    def checkpoint(self) -> list[StatePart]:
+        """The parts that changed since the last call. Store them with all output taken so far."""
+        if self.awaited:
+            raise RuntimeError("a stream cannot be saved while it waits for a refit")
+        self._collect()
+        parts = self._checkpoints.changes()
+        whole = {
+            "structure": self._structure,
+            "intake": self._intake.save(),
+            "feed": self._watch.save(),
+        }
+        body = json.dumps(whole).encode()
+        if body != self._saved:
+            parts.append(seal("", "stream", body))
+            self._saved = body
+        return parts
+
+    def status(self) -> list[SymbolStatus]:
+        return symbol_statuses(self._engine.table)
+
+    def usual_day(self, symbol: str) -> list[float]:
+        return usual_day(self._engine.table, symbol)
+
+    def forget(self, before: int) -> list[str]:
+        """Drop the symbols with no tick since `before`, and end their open alerts."""
+        table = self._engine.table
+        idle = np.flatnonzero(table.tables.live["last_tick"][: len(table)] < before)
+        symbols = [] if self.awaited else [table.names[row] for row in idle]
+        self._collect()
+        for symbol in symbols:
+            still_open = self._engine.alerts.by_symbol.get(symbol, {}).values()
+            self._watch.submit([replace(a, end=max(a.time, before)) for a in still_open])
+            self._checkpoints.delete(symbol)
+        if symbols:
+            self._engine.drop(symbols)
+        return symbols
+
+    def _restore(self, saved: Iterable[StatePart]) -> None:
+        bodies: dict[str, dict[str, bytes]] = defaultdict(dict)
+        for part in saved:
+            if part.data:
+                bodies[part.symbol][part.name] = unseal(part)
+        if not bodies:
+            return
+        if not (body := bodies.pop("", {}).get("stream")):
+            raise StateError("the stored state is corrupt: part 'stream' is missing")
+        whole = json.loads(body)
+        for name, value in self._structure.items():
+            if whole["structure"][name] != value:
+                raise StateError(
+                    f"the stored state was built with {name} = {whole['structure'][name]!r}, "
+                    f"and the settings now say {value!r}"
+                )
+        self._intake.restore(whole["intake"])
+        self._watch.restore(whole["feed"])
+        self._engine.table.reserve(len(bodies))
+        while bodies:
+            symbol, parts = bodies.popitem()
+            self._checkpoints.restore(self._engine.add(symbol), parts, stored=True)
+
+    def _prime(self, row: int) -> None:
+        if parts := self._primed.get(self._engine.table.names[row]):
+            bodies = {part.name: unseal(part) for part in parts if part.data}
+            self._checkpoints.restore(row, bodies, stored=False)
+            live = self._engine.table.tables.live[row]
+            live["resuming"], live["open_kinds"] = 1, 0

@@ -1,0 +1,29 @@
+"""Compiling the engine's kernels before they are needed."""
+
+import numpy as np
+
+from acdstream.compiled import is_cached
+from acdstream.engine.step import take_groups
+from acdstream.engine.stream import Stream, review
+from acdstream.market.stamps import DAY
+from acdstream.market.ticks import TickBatch
+from acdstream.settings.engine import EngineSettings
+
+
+def compile_kernels(settings: EngineSettings) -> None:
+    """Compile every kernel of the live path, or load it from the cache, by running a few days."""
+    small = EngineSettings(model=settings.model.model_copy(update={"window": 1024}))
+    # The fractional parts of multiples of the golden ratio are spread like random numbers.
+    spread = np.arange(1, 801) ** 2 * (5**0.5 - 1) / 2 % 1
+    time = np.cumsum(-np.log(spread) * DAY / 300).astype(np.int64)
+    stream = Stream(small)
+    stream.feed(TickBatch.of(time, "warm-up"))
+    stream.finish(int(time[-1]))
+    review([stream])
+    Stream(small, saved=stream.checkpoint())
+    stream._engine.refits.explain(0)
+
+
+def is_compiled() -> bool:
+    """Whether the largest kernel is at hand, so that `compile_kernels` will be quick."""
+    return is_cached(take_groups)

@@ -1,0 +1,239 @@
+"""Learning the time-of-day pattern from finished days.
+
+A day's curve is shape x level x weekday factor. The shape is a running mean of past days, each
+scaled to the same level and clipped, so that neither a busy day nor one burst or halt bends it. The
+level is the median of recent days.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from acdstream.compiled import kernel
+from acdstream.filters.diurnal import KNOT_PHASES, KNOTS
+
+_DAILY_DECAY = 0.93
+_WEEKLY_DECAY = 0.9
+_LEVEL_DAYS = 10
+_CLIP = (
+    2.5  # a knot counts as at most this many times, or this share of, what the day led to expect
+)
+_CLIP_AFTER_DAYS = 3
+_BLOCKS = 6  # parts of the day with a weekday factor of their own
+_WEEKDAY_AFTER_WEEKS = 2.5
+_UNIT_DRIFT = 0.005
+_COUNT_DISPERSION = 4.0  # variance over mean of the count at a knot, as trades cluster
+_RATE_VARIANCE = 0.1  # relative, of the rate at a knot from day to day
+COUNT_DAYS = 128
+
+PROFILE = np.dtype(
+    [
+        ("days", np.int64),
+        ("event_rate", np.float64, KNOTS),  # today's, per second
+        ("weight_rate", np.float64, KNOTS),
+        ("mean_rate", np.float64),  # events per second over a usual day
+        ("unit", np.float64),  # adjusted durations times this are what the ACD model sees
+        ("level", np.float64),
+        ("unit_level", np.float64),
+        ("levels", np.float64, _LEVEL_DAYS),
+        ("day_weight", np.float64),
+        ("seconds", np.float64, KNOTS),
+        ("events", np.float64, KNOTS),
+        ("weight", np.float64, KNOTS),
+        ("event_shape", np.float64, KNOTS),
+        ("weight_shape", np.float64, KNOTS),
+        ("weekday_count", np.float64, (7, _BLOCKS)),
+        ("weekday_sum", np.float64, (7, _BLOCKS)),
+        ("weekday_squares", np.float64, (7, _BLOCKS)),
+        ("past_levels", np.float32, COUNT_DAYS),  # a ring, for the periodic forecast
+        ("past_weekdays", np.int8, COUNT_DAYS),
+    ],
+    align=True,
+)
+
+
+@kernel
+def weekday_of(day: int) -> int:
+    """Monday is 0."""
+    return (day + 3) % 7
+
+
+@kernel
+def learn_day(profile: Any, clock: Any) -> None:
+    """Fold a finished day with events into the profile."""
+    level = 1.0
+    if profile.days:
+        _learn_weekday(profile, clock)
+        level = _day_level(profile, clock)
+    if profile.days >= _CLIP_AFTER_DAYS:
+        for _ in range(2):
+            _clip(profile, clock, level)
+            level = _day_level(profile, clock)
+    for knot in range(KNOTS):
+        decay = _DAILY_DECAY if clock.seconds[knot] > 0 else 1.0
+        profile.seconds[knot] = decay * profile.seconds[knot] + clock.seconds[knot]
+        profile.events[knot] = decay * profile.events[knot] + clock.events[knot] / level
+        profile.weight[knot] = decay * profile.weight[knot] + clock.weight[knot] / level
+    profile.levels[profile.days % _LEVEL_DAYS] = level
+    profile.past_levels[profile.days % COUNT_DAYS] = level
+    profile.past_weekdays[profile.days % COUNT_DAYS] = weekday_of(clock.day)
+    profile.days += 1
+    profile.day_weight = _DAILY_DECAY * profile.day_weight + 1
+    profile.level = _median(profile.levels, min(profile.days, _LEVEL_DAYS))
+    profile.mean_rate = profile.level * _smooth(profile, profile.events, profile.event_shape)
+    _smooth(profile, profile.weight, profile.weight_shape)
+
+    # The model's unit follows the level only slowly. Otherwise each step of the median would look
+    # like a change of regime, and a real change would be reported again when the median followed.
+    if profile.days <= 2:
+        profile.unit_level = profile.level
+    bound = _UNIT_DRIFT * profile.unit_level
+    profile.unit_level += max(-bound, min(bound, profile.level - profile.unit_level))
+    profile.unit = profile.unit_level / profile.level
+
+
+@kernel
+def start_day(profile: Any, clock: Any, day: int) -> None:
+    for knot in range(KNOTS):
+        clock.seconds[knot] = clock.events[knot] = clock.weight[knot] = 0.0
+    set_curves(profile, day, 0.0)
+
+
+@kernel
+def set_curves(profile: Any, day: int, level: float) -> None:
+    """Set the day's rates: at the usual level for the weekday, or at `level` if that is above 0."""
+    weekday = weekday_of(day)
+    before = after = total = 0.0
+    block = -2
+    for knot in range(KNOTS):
+        position = KNOT_PHASES[knot] * _BLOCKS - 0.5
+        if math.floor(position) != block:
+            block = math.floor(position)
+            before = _weekday_factor(profile, weekday, max(block, 0))
+            after = _weekday_factor(profile, weekday, min(block + 1, _BLOCKS - 1))
+        factor = before + (position - block) * (after - before)
+        total += factor
+        profile.event_rate[knot] = factor * profile.event_shape[knot]
+        profile.weight_rate[knot] = factor * profile.weight_shape[knot]
+    scale = level * KNOTS / total if level > 0 else profile.level
+    for knot in range(KNOTS):
+        profile.event_rate[knot] *= scale
+        profile.weight_rate[knot] *= scale
+
+
+@kernel
+def day_totals(profile: Any, clock: Any) -> tuple[float, float, float, float]:
+    """Today's open seconds, events and expected events, and the share of it that was known."""
+    seconds = events = expected = known = 0.0
+    for knot in range(KNOTS):
+        seconds += clock.seconds[knot]
+        events += clock.events[knot]
+        expected += clock.seconds[knot] * profile.event_rate[knot]
+        if profile.seconds[knot] > 0:
+            known += clock.seconds[knot]
+    return seconds, events, expected, known / max(seconds, 1e-9)
+
+
+@kernel
+def _day_level(profile: Any, clock: Any) -> float:
+    """The day's events over the shape's, where the shape is known."""
+    events, expected = 3.0 * profile.level, 3.0
+    for knot in range(KNOTS):
+        if profile.seconds[knot] > 0:
+            events += clock.events[knot]
+            expected += clock.seconds[knot] * profile.event_shape[knot]
+    return float(events / expected)
+
+
+@kernel
+def _clip(profile: Any, clock: Any, level: float) -> None:
+    for knot in range(KNOTS):
+        events = level * clock.seconds[knot] * profile.event_shape[knot]
+        weight = level * clock.seconds[knot] * profile.weight_shape[knot]
+        clock.events[knot] = _clipped(clock.events[knot], events)
+        clock.weight[knot] = _clipped(clock.weight[knot], weight)
+
+
+@kernel
+def _clipped(found: float, expected: float) -> float:
+    noise = 2 * math.sqrt(expected) + 1
+    return max(expected / _CLIP - noise, min(found, expected * _CLIP + noise))
+
+
+@kernel
+def _smooth(profile: Any, counts: Any, shape: Any) -> float:
+    """Kernel-smooth the rate, keeping what stands out from the noise. Returns its mean."""
+    total = seconds = 0.0
+    for knot in range(KNOTS):
+        total += counts[knot]
+        seconds += profile.seconds[knot]
+    mean = total / max(seconds, 1.0)
+    reach = int(max(4.0, min(20.0, 150 * KNOTS / max(total, 1.0))))
+    # A stretch without events on the first days may have been a halt.
+    floor = mean * max(0.15 / profile.days**2, 1e-4)
+    for knot in range(KNOTS):
+        near = exposure = 0.0
+        for other in range(max(0, knot - reach), min(KNOTS, knot + reach + 1)):
+            weight = (1 - ((other - knot) / (reach + 1)) ** 2) ** 2
+            near += weight * counts[other]
+            exposure += weight * profile.seconds[other]
+        rate = max(floor, (near + mean) / (exposure + 1))
+        expected = rate * profile.seconds[knot]
+        if expected > 0:
+            excess = math.log((counts[knot] + 1) / (expected + 1))
+            noise = _COUNT_DISPERSION / (expected + 1) + _RATE_VARIANCE / profile.day_weight
+            rate = max(floor, rate * math.exp(_significant(excess, noise)))
+        shape[knot] = rate
+    return mean
+
+
+@kernel
+def _significant(estimate: float, variance: float) -> float:
+    """Zero within two standard errors, and nearly the estimate far beyond them."""
+    if estimate * estimate <= 4 * variance:
+        return 0.0
+    return estimate - 4 * variance / estimate
+
+
+@kernel
+def _learn_weekday(profile: Any, clock: Any) -> None:
+    weekday, knot = weekday_of(clock.day), 0
+    for block in range(_BLOCKS):
+        events = expected = 0.0
+        while knot < KNOTS and KNOT_PHASES[knot] * _BLOCKS <= block + 1:
+            events += clock.events[knot]
+            expected += clock.seconds[knot] * profile.event_shape[knot] * profile.level
+            knot += 1
+        if expected > 0:
+            excess = max(-3.0, min(3.0, math.log((events + 5) / (expected + 5))))
+            cell = (weekday, block)
+            profile.weekday_count[cell] = _WEEKLY_DECAY * profile.weekday_count[cell] + 1
+            profile.weekday_sum[cell] = _WEEKLY_DECAY * profile.weekday_sum[cell] + excess
+            squares = _WEEKLY_DECAY * profile.weekday_squares[cell] + excess * excess
+            profile.weekday_squares[cell] = squares
+
+
+@kernel
+def _weekday_factor(profile: Any, weekday: int, block: int) -> float:
+    weeks = profile.weekday_count[weekday, block]
+    if weeks < _WEEKDAY_AFTER_WEEKS:
+        return 1.0
+    mean = profile.weekday_sum[weekday, block] / weeks
+    variance = profile.weekday_squares[weekday, block] / weeks - mean * mean
+    return math.exp(_significant(mean, (variance + _RATE_VARIANCE / weeks) / (weeks - 1)))
+
+
+@kernel
+def _median(values: Any, size: int) -> float:
+    """The geometric mean of the middle one or two of the first `size` values."""
+    lower = upper = 0.0
+    for i in range(size):
+        rank = 0
+        for j in range(size):
+            rank += values[j] < values[i] or (values[j] == values[i] and j < i)
+        if rank == (size - 1) // 2:
+            lower = values[i]
+        if rank == size // 2:
+            upper = values[i]
+    return math.sqrt(lower * upper)

@@ -1,0 +1,172 @@
+"""Bursts, lulls and shifts of level: discounted counts against what the time of day leads to expect.
+
+Real trades come in clumps, as one order meets several others. So an event counts in full only if it
+comes a while after the one before. Each window is judged against the diurnal expectation times the
+level of a longer window, from which its own events are left out.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from acdstream.compiled import inlined, kernel
+from acdstream.monitors.channels import (
+    FASTER,
+    FASTER_AT,
+    LEVEL,
+    SCALES,
+    SLOWER,
+    SLOWER_AT,
+)
+
+WINDOW_SECONDS = np.array([10.0, 40.0, 160.0, 640.0, 2560.0, 10240.0])
+_WINDOWS = len(WINDOW_SECONDS)
+RECENT, HOUR, LONGEST = 2, 4, 5
+
+# A burst at the shortest or longest scale must be this much plainer, so that the scales in between,
+# where most incidents are, keep most of the budget.
+_EMPHASIS = np.array([0.85, 1.0, 1.0, 0.95, 0.8])
+_CLUMP_SECONDS = 3.0
+_CLUMP_SHARE = 0.4  # of the mean duration, where that is shorter
+_LEAST_WEIGHT = 0.1
+_OVERDISPERSION = 0.02
+_LEVEL_PRIOR_SHARE = 0.08  # the hour's level is shrunk to 1 by this share of its expected count
+_LEVEL_PRIOR_EVENTS = 3.0
+
+# Poisson CUSUMs against these multiples of the level. Where one last left zero is an onset.
+_RUN_FACTORS = np.array([1.25, 2.5, 0.8, 0.4, 1.2, 0.8])
+_RUNS = len(_RUN_FACTORS)
+FASTER_RUN, SLOWER_RUN, ABOVE_RUN, BELOW_RUN = 0, 2, 4, 5
+
+PACE = np.dtype(
+    [
+        ("actual", np.float64, _WINDOWS),
+        ("usual", np.float64, _WINDOWS),
+        ("level", np.float64),
+        ("resolution", np.float64),  # the shortest gap seen, in seconds
+        ("ties", np.float64),  # prints that shared the last event's stamp
+        ("saturation", np.float64),  # the chance that a stamp holds a print of another order
+        ("events", np.float64),  # running totals, by which a burst is sized
+        ("expected", np.float64),
+        ("run_sum", np.float64, _RUNS),
+        ("run_start", np.int64, _RUNS),
+        ("run_events", np.float64, _RUNS),
+        ("run_expected", np.float64, _RUNS),
+        ("run_level", np.float64, _RUNS),
+    ],
+    align=True,
+)
+
+
+@inlined
+def weigh(pace: Any, seconds: float, mean_rate: float) -> float:
+    """How much an event counts, `seconds` after the last one.
+
+    Where stamps are coarse for the symbol's rate, ties are separate trades, and count too.
+    """
+    if seconds > 0:
+        pace.resolution = min(pace.resolution, seconds)
+    pace.saturation = min(1.0, mean_rate * pace.resolution) ** 2
+    apart = min(1.0, seconds * max(1 / _CLUMP_SECONDS, mean_rate / _CLUMP_SHARE))
+    weight = _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) * apart + pace.saturation * pace.ties
+    pace.ties = 0.0
+    return float(weight)
+
+
+@inlined
+def update_pace(
+    pace: Any, value: Any, inverse: Any, seconds: float, weight: float, usual: float
+) -> None:
+    """Add an event of `weight`, where `usual` was expected since the last one."""
+    seconds = max(seconds, 1e-6)
+    rate, decay = usual / seconds, math.exp(-seconds / WINDOW_SECONDS[LONGEST])
+    for window in range(LONGEST, -1, -1):
+        pace.actual[window] = pace.actual[window] * decay + weight
+        gained = rate * WINDOW_SECONDS[window] * (1 - decay)
+        pace.usual[window] = pace.usual[window] * decay + gained
+        decay = (decay * decay) ** 2 if decay > 1e-30 else 0.0  # each window is a quarter as long
+
+    prior = _LEVEL_PRIOR_EVENTS + _LEVEL_PRIOR_SHARE * pace.usual[HOUR]
+    faster = slower = 0.0
+    for scale in range(SCALES):
+        longer = HOUR if scale < HOUR else LONGEST
+        actual = pace.actual[scale]
+        others = max(pace.actual[longer] - actual, 0.0) + prior
+        level = others / (max(pace.usual[longer] - pace.usual[scale], 0.0) + prior)
+        if scale == RECENT:
+            pace.level = level
+        excess = _excess(actual, pace.usual[scale] * level)
+        value[FASTER_AT + scale] = excess
+        faster = max(faster, excess * inverse[FASTER_AT + scale] * _EMPHASIS[scale])
+        if scale:
+            # A return to the usual pace after a busy hour is no lull.
+            deficit = _excess(pace.usual[scale] * min(level, 1.0), max(actual - weight, 0.0))
+            value[SLOWER_AT + scale] = deficit
+            slower = max(slower, deficit * inverse[SLOWER_AT + scale])
+    value[FASTER], value[SLOWER] = faster, slower
+
+    actual, usual = pace.actual[LONGEST], pace.usual[LONGEST]
+    prior = 20 + 2 * prior
+    value[LEVEL] = abs(actual - usual) / math.sqrt((actual + prior) * (usual + prior))
+
+
+@inlined
+def _excess(more: float, less: float) -> float:
+    """How far one count is above another, in standard deviations of the lower."""
+    less += 1
+    return (more - less) / math.sqrt(less * (1 + _OVERDISPERSION * less))
+
+
+@inlined
+def update_runs(pace: Any, time: int, weight: float, usual: float, expected: float) -> None:
+    """Follow the runs of faster and slower trading. `expected` counts events, `usual` weight."""
+    coarse = pace.saturation > 0.25
+    pace.events += weight if coarse else 1.0
+    pace.expected += usual if coarse else expected
+    for run in range(_RUNS):
+        level = pace.level if run < ABOVE_RUN else 1.0
+        if _RUN_FACTORS[run] > 1:
+            total = pace.run_sum[run] - _RUN_FACTORS[run] * level * usual
+            restart = total <= 0
+            pace.run_sum[run] = max(total, 0.0) + weight
+        else:
+            total = pace.run_sum[run] + _RUN_FACTORS[run] * min(level, 1.0) * usual - weight
+            restart = total <= 0
+            pace.run_sum[run] = max(total, 0.0)
+        if restart or pace.run_start[run] == 0:
+            pace.run_start[run], pace.run_level[run] = time, level
+            pace.run_events[run], pace.run_expected[run] = pace.events, pace.expected
+
+
+@kernel
+def likelier_run(pace: Any, first: int) -> int:
+    """Of a mild run and the strong one after it, that with the higher Poisson likelihood ratio."""
+    return first + 1 if _evidence(pace, first + 1) > _evidence(pace, first) else first
+
+
+@kernel
+def _evidence(pace: Any, run: int) -> float:
+    events = pace.events - pace.run_events[run] + 1
+    expected = (pace.expected - pace.run_expected[run]) * pace.run_level[run] + 1
+    return float(events * math.log(events / expected) - events + expected)
+
+
+@inlined
+def recent_pace(pace: Any) -> float:
+    """The last few minutes' activity over the usual."""
+    return float((pace.actual[RECENT] + 0.5) / (pace.usual[RECENT] + 0.5))
+
+
+@kernel
+def settle(pace: Any, level_before: float, after_burst: bool) -> None:
+    """Take a finished burst or lull out of the long windows, so that it hides and raises nothing."""
+    for window in range(RECENT + 1, _WINDOWS):
+        if after_burst:
+            bound = 1.1 * max(level_before, recent_pace(pace)) * pace.usual[window]
+            pace.actual[window] = min(pace.actual[window], bound)
+        else:
+            bound = 0.9 * min(level_before, recent_pace(pace)) * pace.usual[window]
+            pace.actual[window] = max(pace.actual[window], bound)
+    for run in range(ABOVE_RUN):
+        pace.run_sum[run], pace.run_start[run] = 0.0, 0

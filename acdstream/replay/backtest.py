@@ -1,0 +1,103 @@
+"""Past ticks through the engine, in one process or spread over many."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from itertools import chain
+
+from acdstream.engine.records import Alert, DayRecord, ModelRecord, Output, alert_order
+from acdstream.engine.stream import Front, Stream, review
+from acdstream.market.calendars import TradingCalendar
+from acdstream.market.schedule import Schedule
+from acdstream.market.ticks import TickBatch
+from acdstream.replay.shards import dask_shards, local_shards
+from acdstream.settings.engine import EngineSettings
+
+
+@dataclass
+class Backtest:
+    """All that a replay gave."""
+
+    settings: EngineSettings
+    alerts: list[Alert] = field(default_factory=list)
+    """The last record of each, in `alert_order`."""
+    models: list[ModelRecord] = field(default_factory=list)
+    days: list[DayRecord] = field(default_factory=list)
+    usual_days: dict[str, list[float]] = field(default_factory=dict)
+    """For each symbol, events per minute over equal slices of the trading day."""
+    ticks: int = 0
+    events: int = 0
+    refused: Counter[str] = field(default_factory=Counter)
+    first: int | None = None
+    last: int | None = None
+
+
+def replay_batches(
+    batches: Iterable[TickBatch],
+    settings: EngineSettings,
+    processes: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[int], None] | None = None,
+    prepare: Callable[[EngineSettings], None] | None = None,
+) -> Backtest:
+    """Replay ticks in time order. `progress` is told the size of each batch that is done.
+
+    `prepare` is called once the first batch has been read, so that bad input is refused first.
+    """
+    rest = iter(batches)
+    batches = chain([next(rest, TickBatch.empty())], rest)
+    if prepare:
+        prepare(settings)
+    if processes == 1 and scheduler is None:
+        stream = Stream(settings)
+        backtest = _drive(stream, batches, settings, lambda: None, progress)
+        backtest.usual_days = {s.symbol: stream.usual_day(s.symbol) for s in stream.status()}
+    else:
+        pool = dask_shards(settings, scheduler) if scheduler else local_shards(settings, processes)
+        with pool as shards:
+            front = Front(settings, shards, Schedule(TradingCalendar(settings)))
+            backtest = _drive(front, batches, settings, shards.wait, progress)
+            backtest.usual_days = shards.usual_days()
+    backtest.usual_days = dict(sorted(backtest.usual_days.items()))
+    return backtest
+
+
+def _drive(
+    front: Front,
+    batches: Iterable[TickBatch],
+    settings: EngineSettings,
+    wait: Callable[[], None],
+    progress: Callable[[int], None] | None,
+) -> Backtest:
+    whole, first = Output(), None
+    alerts: dict[str, Alert] = {}
+
+    def collect() -> None:
+        wait()
+        review([front])
+        output = front.take()
+        alerts.update((alert.id, alert) for alert in output.alerts)
+        output.alerts = []
+        whole.extend(output)
+
+    for batch in batches:
+        if first is None and len(batch):
+            first = int(batch.time[0])
+        collect()
+        front.feed(batch)
+        if progress:
+            progress(len(batch))
+    if front.latest is not None:
+        front.finish(front.latest)
+    collect()
+    return Backtest(
+        settings,
+        alerts=sorted(alerts.values(), key=alert_order),
+        models=sorted(whole.models, key=lambda model: (model.symbol, model.time)),
+        days=sorted(whole.days, key=lambda day: (day.symbol, day.day)),
+        ticks=whole.ticks,
+        events=whole.events,
+        refused=whole.refused,
+        first=first,
+        last=front.latest,
+    )

@@ -1,0 +1,33 @@
+"""Incidents with a known answer, and the alerts that found them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from acdstream.engine.records import Alert
+from acdstream.market.stamps import to_rfc3339
+
+
+class Incident(NamedTuple):
+    """An alert of `kind` on `symbol` is due between `start` and `stop`. "" stands for any kind."""
+
+    symbol: str
+    kind: str
+    start: int
+    stop: int
+
+    def to_json(self) -> dict[str, Any]:
+        span = {"from": to_rfc3339(self.start), "to": to_rfc3339(self.stop)}
+        return {"symbol": self.symbol, "kind": self.kind, **span}
+
+    def found_by(self, alert: Alert) -> bool:
+        in_time = self.start <= alert.time <= self.stop
+        return in_time and alert.symbol == self.symbol and self.kind in ("", alert.kind)
+
+
+def first_alerts(incidents: Sequence[Incident], alerts: Iterable[Alert]) -> list[Alert | None]:
+    """For each incident, the earliest alert that found it."""
+    by_symbol = defaultdict(list)
+    for alert in sorted(alerts, key=lambda alert: alert.time):
+        by_symbol[alert.symbol].append(alert)
+    return [next(filter(each.found_by, by_symbol[each.symbol]), None) for each in incidents]

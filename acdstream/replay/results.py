@@ -1,0 +1,95 @@
+"""A backtest's files: alerts.jsonl and summary.json."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from acdstream import __version__
+from acdstream.connectors.alert_files import json_line
+from acdstream.engine.records import FEED
+from acdstream.errors import InputError
+from acdstream.market.stamps import to_rfc3339
+from acdstream.monitors.channels import KIND_NAMES
+from acdstream.replay.backtest import Backtest
+from acdstream.replay.incidents import Incident, first_alerts
+from acdstream.settings.engine import EngineSettings
+
+SUMMARY_VERSION = 1
+
+
+def summarise(
+    backtest: Backtest,
+    reading: Mapping[str, Any] | None = None,
+    notes: Sequence[str] = (),
+    incidents: Sequence[Incident] = (),
+) -> dict[str, Any]:
+    """What summary.json holds. `reading` is the reader's report."""
+    settings = backtest.settings
+    armed = Counter(day.symbol for day in backtest.days if day.armed)
+    symbol_days = sum(armed.values())
+    kinds = Counter(alert.kind for alert in backtest.alerts if alert.symbol != FEED)
+    allowed = sum(settings.for_symbol(symbol)[0] * days for symbol, days in armed.items())
+    found = first_alerts(incidents, backtest.alerts)
+    return {
+        "format_version": SUMMARY_VERSION,
+        "acdstream": __version__,
+        "settings": settings.model_dump(mode="json", include=set(EngineSettings.model_fields)),
+        "first": None if backtest.first is None else to_rfc3339(backtest.first),
+        "last": None if backtest.last is None else to_rfc3339(backtest.last),
+        "ticks": backtest.ticks,
+        "events": backtest.events,
+        "refused": dict(sorted(backtest.refused.items())),
+        "symbols": len(backtest.usual_days),
+        "warming_up": sorted(backtest.usual_days.keys() - armed.keys()),
+        "armed_symbol_days": symbol_days,
+        "alerts": len(backtest.alerts),
+        "alerts_by_kind": {kind: kinds[kind] for kind in KIND_NAMES},
+        "feed_alarms": len(backtest.alerts) - kinds.total(),
+        "alerts_per_symbol_day": kinds.total() / symbol_days if symbol_days else None,
+        "alerts_in_budget": round(allowed, 2),
+        "refits": len(backtest.models),
+        "failed_refits": sum(model.failure is not None for model in backtest.models),
+        "input": dict(reading or {}),
+        "notes": [*notes, *_notes(backtest, armed)],
+        "planted": [
+            incident.to_json() | {"found_by": alert and alert.id}
+            for incident, alert in zip(incidents, found, strict=True)
+        ],
+    }
+
+
+def _notes(backtest: Backtest, armed: Counter[str]) -> Iterable[str]:
+    if not backtest.events:
+        needs = " and ".join(backtest.settings.events.needs)
+        yield "No tick became an event." + (
+            f" These events need the {needs} column." if needs else ""
+        )
+    elif waiting := len(backtest.usual_days) - len(armed):
+        yield (
+            f"{waiting} of {len(backtest.usual_days)} symbols never left warm-up, so they could "
+            "raise no alert: a symbol is armed from its third trading day."
+        )
+    if refused := backtest.refused["symbol_limit"]:
+        yield f"{refused:,} ticks of symbols past the limit were left out: raise max_symbols."
+
+
+def make_folder(folder: Path) -> None:
+    """Fail before the work, not after it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--out {folder}: cannot make this folder: {error.strerror}") from None
+
+
+def write_results(folder: Path, backtest: Backtest, summary: Mapping[str, Any]) -> None:
+    replace_file(folder / "alerts.jsonl", "".join(map(json_line, backtest.alerts)))
+    replace_file(folder / "summary.json", json.dumps(summary, indent=2) + "\n")
+
+
+def replace_file(path: Path, text: str) -> None:
+    """An interrupted run leaves the earlier file whole."""
+    partial = path.with_name(path.name + ".partial")
+    partial.write_text(text, encoding="utf-8", newline="\n")
+    partial.replace(path)
