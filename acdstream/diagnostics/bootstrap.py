@@ -20,22 +20,18 @@ def bootstrap_p_values(
     replications: int,
     seed: int,
     progress: Progress | None = None,
-) -> list[float]:
+) -> list[float | None]:
     """For each observed statistic, the share of draws that are at least as large.
 
     Drawing stops once every p-value is sure to be above 0.1, which leaves them valid (Besag and
     Clifford, 1991) and saves two thirds of the work on a model that fits. A draw that raises
-    `InputError`, or is not finite, is replaced by another.
+    `InputError`, or is not finite, is replaced by another. No replications give None.
     """
-    if replications < _FEWEST:
-        raise InputError(
-            f"a bootstrap needs at least {_FEWEST} replications, found {replications}; "
-            "0 turns it off"
-        )
-    if seed < 0:
-        raise InputError(f"the seed must not be negative, found {seed}")
+    check_bootstrap(replications, seed)
+    if replications == 0:
+        return [None] * len(observed)
     random = np.random.default_rng(seed)
-    enough = max(10, math.ceil((replications + 1) / 10))
+    enough = math.ceil((replications + 1) / 10)
     larger, drawn = np.zeros(len(observed)), np.zeros(len(observed))
     failures = 0
     while (undecided := larger < enough).any() and drawn.max() < replications:
@@ -57,3 +53,13 @@ def bootstrap_p_values(
         if progress:
             progress()
     return np.where(larger < enough, (larger + 1) / (drawn + 1), larger / drawn).tolist()
+
+
+def check_bootstrap(replications: int, seed: int) -> None:
+    if replications != 0 and replications < _FEWEST:
+        raise InputError(
+            f"a bootstrap needs at least {_FEWEST} replications, found {replications}; "
+            "0 turns it off"
+        )
+    if seed < 0:
+        raise InputError(f"the seed must not be negative, found {seed}")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import gammaln, jv
 
+from acdstream.diagnostics.outcome import checked_level
 from acdstream.errors import InputError
 
 _TERMS = 100
@@ -42,8 +43,7 @@ def kiefer_p_value(statistic: float, dimensions: int) -> float:
 
 def kiefer_critical_value(level: float, dimensions: int) -> float:
     """The statistic whose p-value is `level`."""
-    if not 0 < level < 1:
-        raise InputError(f"the level must be between 0 and 1, such as 0.05; found {level}")
+    checked_level(level)
     return float(brentq(lambda x: kiefer_p_value(x, dimensions) - level, 0, 400 + dimensions))
 
 

@@ -5,6 +5,8 @@ from typing import Any, Self
 
 from scipy.special import chdtrc
 
+from acdstream.errors import InputError
+
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
@@ -30,6 +32,11 @@ class Outcome:
         """The bootstrap p-value where there is one, else the asymptotic one."""
         return self.asymptotic_p_value if self.bootstrap_p_value is None else self.bootstrap_p_value
 
+    @property
+    def p_value_text(self) -> str:
+        text = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.3f}"
+        return text if self.bootstrap_p_value is None else f"{text} (bootstrap)"
+
     def to_json(self) -> dict[str, Any]:
         return {
             "name": self.name,
@@ -39,3 +46,9 @@ class Outcome:
             "bootstrap_p_value": self.bootstrap_p_value,
             "degrees_of_freedom": self.degrees_of_freedom,
         }
+
+
+def checked_level(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError(f"the level must be between 0 and 1, such as 0.05; found {level}")
+    return level

@@ -1,0 +1,116 @@
+"""Shape parameters that bring a distribution closest to a kernel estimate of the residuals'."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from acdstream.diagnostics.distances import Estimate, check_settings
+from acdstream.diagnostics.refitting import problem_of
+from acdstream.errors import InputError
+from acdstream.estimation.constraints import gather
+from acdstream.estimation.distributions.base import Distribution
+from acdstream.estimation.newton import CONVERGED, SEARCHING, TIGHT, new_search, review
+from acdstream.estimation.result import FitResult
+
+_NUDGE = 1e-7
+_MOST_STEPS = 200
+
+
+@dataclass(frozen=True)
+class MinimumDistance:
+    distribution: Distribution
+    std_errors: dict[str, float]
+    """NaN for a parameter that is fixed, and for all at a boundary."""
+    distance: float
+    """The paper's (6) or (7) at the minimum."""
+    statistic: float
+    """The D- or H-statistic there: the most favourable one for this family."""
+    converged: bool
+    at_boundary: bool
+
+    @property
+    def params(self) -> dict[str, float]:
+        return self.distribution.params
+
+
+def minimum_distance(
+    fit: FitResult,
+    kind: str = "d-log",
+    *,
+    trim: tuple[float, float] | None = None,
+    bandwidth_scale: float = 1.0,
+) -> MinimumDistance:
+    """Fernandes and Grammig's M-estimators: of the density for a "d-" kind, else of the hazard.
+
+    The arguments are those of `specification_test`. The standard errors are those of Theorems 4
+    and 8, by Newey and West's method, and take psi as known.
+    """
+    problem, law = problem_of(fit), fit.distribution
+    free = problem.free[len(fit.specification.names) :]
+    if not free.any():
+        raise InputError(f"this {law.label} fit has no shape to estimate; try dist='weibull'")
+    check_settings(kind, trim)
+    estimate = Estimate(fit.residuals, kind, bandwidth_scale)
+    kept = estimate.kept(trim)
+    limits = gather(law.limits(), len(free)).on(free)
+
+    def gaps_at(point: np.ndarray) -> np.ndarray:
+        return (estimate.implied(law.at(limits.clip(point))) - estimate.curve)[kept]
+
+    def linearised(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gaps = gaps_at(point)
+        steps = np.where(point + _NUDGE > limits.box[1], -_NUDGE, _NUDGE)
+        slopes = np.array([gaps_at(point + nudge) - gaps for nudge in np.diag(steps)])
+        return gaps, slopes / steps[:, None]
+
+    first = np.array([law.coordinate(name, value) for name, value in law.params.items()])
+    search = new_search(first, free, limits.rows, limits.limits, 1e-7)
+    for _ in range(_MOST_STEPS):
+        gaps, slopes = linearised(search.trial)
+        status = review(search, -float(gaps @ gaps) / 2, -slopes @ gaps, slopes @ slopes.T)
+        if status != SEARCHING:
+            break
+
+    point = limits.clip(search.point)
+    best, (gaps, slopes) = law.at(point), linearised(point)
+    at_boundary = bool((limits.slack(point) < TIGHT).any())
+    errors = np.full(len(point), np.nan)
+    if not at_boundary:
+        influence = _influence(estimate, kept, slopes[free])
+        errors[free] = _long_run_errors(influence[:, fit.residuals.argsort().argsort()])
+        errors *= [
+            abs(float(shape.decode(at + _NUDGE)) - float(shape.decode(at))) / _NUDGE
+            for shape, at in zip(law.shapes, point, strict=True)
+        ]
+    return MinimumDistance(
+        best,
+        dict(zip(best.params, errors.tolist(), strict=True)),
+        float(gaps @ gaps) / fit.n,
+        estimate.score(estimate.implied(best), trim),
+        status == CONVERGED,
+        at_boundary,
+    )
+
+
+def _influence(estimate: Estimate, kept: slice, slopes: np.ndarray) -> np.ndarray:
+    """How each sorted residual moves each parameter: (15) and (24).
+
+    A residual also counts among the survivors at every point below it. (24) leaves that out, but it
+    is of the same order as the rest.
+    """
+    count = len(estimate.points)
+    pulls = np.zeros((len(slopes), count))
+    pulls[:, kept] = slopes * estimate.curve[kept]
+    if estimate.kind.hazard:
+        pulls -= np.cumsum(pulls / estimate.survival, axis=1) / count
+    return np.linalg.pinv(slopes @ slopes.T / count) @ pulls
+
+
+def _long_run_errors(influence: np.ndarray) -> np.ndarray:
+    centred, count = influence - influence.mean(axis=1, keepdims=True), influence.shape[1]
+    lags = math.floor(4 * (count / 100) ** (2 / 9))
+    total = np.square(centred).sum(axis=1)
+    for lag in range(1, lags + 1):
+        total += 2 * (1 - lag / (lags + 1)) * (centred[:, lag:] * centred[:, :-lag]).sum(axis=1)
+    return np.sqrt(total) / count

@@ -1,0 +1,78 @@
+"""Residual autocorrelations with bands that allow for the fit, and the Q(K) test.
+
+Zheng, Li and Li (Theorem 2) give their covariance for a Fréchet MLE. With c the derivative of a
+duration's log-likelihood by log psi, -a the mean of the second derivative, and M = H' J^-1 H for
+J = E[g g'], H_k = E[g (e[i-k] - 1)] and g = d log psi / d theta, it is in general
+
+    Omega = I + M (var(c) / a^2 - 2 cov(e, c) / a) / var(e)^2.
+
+If the distribution is right, then a = var(c) and cov(e, c) = 1, and this is their formula. Unlike
+theirs it also holds if the distribution is wrong, as the exponential nearly always is.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc, ndtri
+
+from acdstream.diagnostics.moments import autocorrelations
+from acdstream.diagnostics.outcome import Outcome, checked_level
+from acdstream.diagnostics.projection import estimated_directions
+from acdstream.errors import InputError
+from acdstream.estimation.distributions.terms import PULL, SHAPES, STIFFNESS
+from acdstream.estimation.result import FitResult
+
+_LEAST_VARIANCE = 0.1
+"""The fit pins some mixes of the autocorrelations near 0. Dividing by less only amplifies noise."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Portmanteau(Outcome):
+    autocorrelations: np.ndarray
+    """At lags 1 to K."""
+    std_errors: np.ndarray
+
+    def bands(self, level: float = 0.05) -> np.ndarray:
+        """An autocorrelation larger in size than its band is significant at this level."""
+        return -ndtri(checked_level(level) / 2) * self.std_errors
+
+    def to_json(self) -> dict[str, Any]:
+        lists = {"autocorrelations": self.autocorrelations, "std_errors": self.std_errors}
+        return super().to_json() | {name: values.tolist() for name, values in lists.items()}
+
+
+def portmanteau(fit: FitResult, lags: int = 10) -> Portmanteau:
+    """Q(K) = n r' Omega^-1 r, for the first K = `lags` residual autocorrelations of any fit."""
+    directions = estimated_directions(fit)
+    if not 1 <= lags <= fit.n // 4:
+        raise InputError(f"lags must be from 1 to {fit.n // 4} for {fit.n} durations, found {lags}")
+    mean = fit.residuals.mean()
+    centred = fit.residuals - mean
+    variance, correlations = autocorrelations(centred, lags)
+    overlap = np.array([centred[:-lag] @ directions[lag:] for lag in range(1, lags + 1)])
+
+    pull, stiffness = _derivatives(fit)
+    influence = (pull - pull.mean()) * mean / stiffness.mean()
+    weight = influence @ (influence - 2 * centred) / (fit.n * variance) ** 2
+    covariance = np.eye(lags) + weight * overlap @ overlap.T
+
+    variances, mixes = np.linalg.eigh(covariance)
+    kept = variances >= min(_LEAST_VARIANCE, variances[-1])
+    statistic = fit.n * float(((correlations @ mixes[:, kept]) ** 2 / variances[kept]).sum())
+    return Portmanteau(
+        name=f"Q({lags})",
+        statistic=statistic,
+        asymptotic_p_value=float(chdtrc(kept.sum(), statistic)),
+        degrees_of_freedom=int(kept.sum()),
+        autocorrelations=np.array(correlations),
+        std_errors=np.sqrt(np.abs(covariance.diagonal()) / fit.n),
+    )
+
+
+def _derivatives(fit: FitResult) -> tuple[np.ndarray, np.ndarray]:
+    law = fit.distribution
+    point = np.array([law.coordinate(name, value) for name, value in law.params.items()])
+    terms = np.empty((SHAPES + 2 * len(point), fit.n))
+    law.differentiate(point, fit.residuals, terms)
+    return terms[PULL], terms[STIFFNESS]

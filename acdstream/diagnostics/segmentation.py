@@ -1,0 +1,174 @@
+"""Several change points, by Inclán and Tiao's (1994) ICSS algorithm over Lee and Oh's test."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from acdstream.diagnostics.bootstrap import Progress
+from acdstream.diagnostics.change import Change, judge
+from acdstream.diagnostics.cusum import GRID, TRIM, Cusum, quasi_problem, shortest
+from acdstream.diagnostics.outcome import checked_level
+from acdstream.diagnostics.refitting import part, problem_of, refit, residuals_along
+from acdstream.errors import InputError
+from acdstream.estimation.result import FitResult
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+Locate = Callable[[int, int], int | None]
+"""Where the parameters change between two indices, if they do."""
+
+_MOST_PASSES = 5
+_SETTLED = 2
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Durations `begin` up to, but not including, `end`."""
+
+    begin: int
+    end: int
+    fit: FitResult
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    whole: FitResult
+    test: Change
+    """Of the whole sample."""
+    level: float
+    segments: list[Segment]
+
+    @property
+    def changes(self) -> list[int]:
+        """The index of the first duration of each segment but the first."""
+        return [each.begin for each in self.segments[1:]]
+
+    @property
+    def aic(self) -> float:
+        """The sum over the segments, to set beside `whole.aic`. The places are not charged for."""
+        return sum(each.fit.aic for each in self.segments)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "changes": self.changes,
+            "level": self.level,
+            "aic": self.aic,
+            "test": self.test.to_json(),
+            "whole": self.whole.to_json(),
+            "segments": [
+                {"begin": each.begin, "end": each.end, "mean": float(each.fit.durations.mean())}
+                | each.fit.to_json()
+                for each in self.segments
+            ],
+        }
+
+    def plot(self, title: str = "Change points") -> "Figure":
+        """The durations with each segment's mean, above the cusum, as a plotly figure."""
+        from acdstream.diagnostics.change_plot import change_plot
+
+        edges = [0, *self.changes, self.whole.n]
+        return change_plot(self.whole.durations, edges, self.test, self.level, title)
+
+
+def segment(
+    fit: FitResult,
+    *,
+    level: float = 0.05,
+    min_length: int = 100,
+    bootstrap: int = 99,
+    seed: int = 0,
+    trim: float = TRIM,
+    progress: Progress | None = None,
+) -> Segmentation:
+    """Split the sample where the parameters change, and fit the same model to each segment.
+
+    A piece is split if both Kiefer's p-value and the bootstrap's are at most `level`. No segment
+    is shorter than `min_length` durations. The other arguments are those of `change_test`.
+    """
+    problem = quasi_problem(fit)
+    if (bootstrap + 1) * checked_level(level) < 1 and bootstrap > 0:
+        raise InputError(
+            f"{bootstrap} bootstrap samples cannot give a p-value as low as the level {level}; "
+            f"use at least {math.ceil(1 / level) - 1}"
+        )
+    if min_length < 1:
+        raise InputError(f"min_length must be at least 1, found {min_length}")
+    least = max(min_length, shortest(problem))
+    if fit.n < 2 * least:
+        raise InputError(f"two segments need {2 * least:,} durations, found {fit.n:,}")
+    whole = Cusum(problem, problem.data, trim, GRID)
+    test = judge(whole, bootstrap, seed, progress)
+
+    @functools.cache
+    def locate(begin: int, end: int) -> int | None:
+        if end - begin < 2 * least:
+            return None
+        cusum, outcome = whole, test
+        try:
+            if end - begin < fit.n:
+                cusum = Cusum(problem, part(problem.data, begin, end), trim, GRID)
+                outcome = judge(cusum, 0, seed, progress)
+                if outcome.p_value <= level:
+                    outcome = judge(cusum, bootstrap, seed, progress)
+            if max(outcome.p_value, outcome.asymptotic_p_value) > level:
+                return None
+            return begin + _likeliest_place(cusum, least)
+        except InputError:
+            # A piece that cannot be fitted, such as a run of equal durations, is not split.
+            return None
+
+    changes = _confirmed(locate, _candidates(locate, fit.n), fit.n)
+    pieces = itertools.pairwise([0, *changes, fit.n])
+    segments = [
+        Segment(begin, end, refit(problem_of(fit), part(problem.data, begin, end)))
+        for begin, end in pieces
+    ]
+    return Segmentation(fit, test, level, segments)
+
+
+def _candidates(locate: Locate, count: int) -> list[int]:
+    """Steps 1 and 2: find the first and the last change, then look between them."""
+    found: set[int] = set()
+    begin, end = 0, count
+    while (middle := locate(begin, end)) is not None:
+        first = last = middle
+        while (earlier := locate(begin, first)) is not None:
+            first = earlier
+        while (later := locate(last, end)) is not None:
+            last = later
+        found |= {first, last}
+        begin, end = first, last
+    return sorted(found)
+
+
+def _confirmed(locate: Locate, changes: list[int], count: int) -> list[int]:
+    """Step 3: test each change between its neighbours, and move or drop it, until none moves."""
+    for _ in range(_MOST_PASSES):
+        kept = [0]
+        for end in [*changes, count][1:]:
+            if (place := locate(kept[-1], end)) is not None:
+                kept.append(place)
+        before, changes = changes, kept[1:]
+        if len(before) == len(changes) and np.allclose(before, changes, rtol=0, atol=_SETTLED):
+            break
+    return changes
+
+
+def _likeliest_place(cusum: Cusum, least: int) -> int:
+    """Move from the cusum's peak, which tends to come early, to where two fits best share out."""
+    problem, count = problem_of(cusum.fit), cusum.fit.n
+    place = min(max(cusum.peak, least), count - least)
+    for _ in range(_MOST_PASSES):
+        fits = [refit(problem, part(problem.data, *ends)) for ends in ((0, place), (place, count))]
+        before, after = (residuals_along(each, problem.data) for each in fits)
+        advantage = np.cumsum((np.log(before) - before - np.log(after) + after)[least:-least])
+        previous, place = place, least + int(np.append(0, advantage).argmax())
+        if place == previous:
+            break
+    return place

@@ -1,0 +1,87 @@
+"""Fernandes and Grammig's D- and H-tests of the residuals' distribution."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr
+
+from acdstream.diagnostics.bootstrap import REPLICATIONS, Progress, bootstrap_p_values
+from acdstream.diagnostics.distances import KINDS, Estimate, check_settings
+from acdstream.diagnostics.outcome import Outcome
+from acdstream.diagnostics.refitting import (
+    part,
+    problem_of,
+    refit,
+    residuals_along,
+    with_durations,
+)
+from acdstream.estimation.result import FitResult
+from acdstream.estimation.sweeps import Sample
+
+
+def specification_test(
+    fit: FitResult,
+    kind: str = "d-log",
+    *,
+    trim: tuple[float, float] | None = None,
+    holdout: float = 0.0,
+    bandwidth_scale: float = 1.0,
+    bootstrap: int = REPLICATIONS,
+    seed: int = 0,
+) -> Outcome:
+    """Test whether the residuals follow the fitted distribution.
+
+    Args:
+        fit: The fitted model.
+        kind: "d-log", "d-gaussian" or "d-gamma" compares densities; "h-gaussian" or "h-gamma"
+            compares hazards.
+        trim: The shares of the lowest and highest residuals to leave out. Each kind has a default.
+        holdout: A share of the sample, such as 1/3, to test out of sample: the model is refitted
+            without that last part, and judged on it alone.
+        bandwidth_scale: A factor on the default bandwidth.
+        bootstrap: The most samples to simulate from the fit and refit. With 0, the p-value is the
+            asymptotic one, which only "d-log" in sample should rely on.
+        seed: Of the bootstrap.
+    """
+    return specification_tests(fit, [kind], trim, holdout, bandwidth_scale, bootstrap, seed)[0]
+
+
+def specification_tests(
+    fit: FitResult,
+    kinds: Sequence[str] = tuple(KINDS),
+    trim: tuple[float, float] | None = None,
+    holdout: float = 0.0,
+    bandwidth_scale: float = 1.0,
+    bootstrap: int = REPLICATIONS,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> list[Outcome]:
+    """Several kinds of `specification_test`, which share their bootstrap samples."""
+    problem = problem_of(fit)
+    for kind in kinds:
+        check_settings(kind, trim, holdout)
+    split = fit.n - round(holdout * fit.n)
+
+    def scores(sample: Sample) -> list[float]:
+        if sample is problem.data and not holdout:
+            fitted = fit
+        else:
+            fitted = refit(problem, part(sample, 0, split), fit.params)
+        residuals = residuals_along(fitted, sample)[split:] if holdout else fitted.residuals
+        estimates = [Estimate(residuals, kind, bandwidth_scale) for kind in kinds]
+        return [each.score(each.implied(fitted.distribution), trim) for each in estimates]
+
+    def draw(random: np.random.Generator) -> list[float]:
+        return scores(with_durations(problem.data, fit.simulate(seed=random)))
+
+    observed = scores(problem.data)
+    p_values = bootstrap_p_values(observed, draw, bootstrap, seed, progress)
+    return [
+        Outcome(
+            name=KINDS[kind].label + ", out of sample" * bool(holdout),
+            statistic=score,
+            asymptotic_p_value=float(ndtr(-score)),
+            bootstrap_p_value=p_value,
+        )
+        for kind, score, p_value in zip(kinds, observed, p_values, strict=True)
+    ]
