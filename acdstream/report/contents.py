@@ -1,0 +1,116 @@
+"""A backtest as the report's data: an index that is read at once, and details that are packed."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from acdstream.engine.records import Alert, Evidence, ModelRecord, alert_order
+from acdstream.market.calendars import TradingCalendar
+from acdstream.replay.backtest import Backtest
+from acdstream.report.clock import day_positions
+from acdstream.report.views import overview
+
+MOST_ALERTS = 5000
+MOST_MODELS = 20_000
+_LEAST_MODELS_PER_SYMBOL = 2
+_MILLISECOND = 10**6
+
+
+def shown_alerts(alerts: Sequence[Alert]) -> list[Alert]:
+    """The most severe, so that the file stays small however long the replay."""
+    return sorted(sorted(alerts, key=lambda each: -each.severity)[:MOST_ALERTS], key=alert_order)
+
+
+def report_index(
+    backtest: Backtest,
+    alerts: Sequence[Alert],
+    summary: Mapping[str, Any],
+    evaluation: Mapping[str, Any] | None,
+) -> dict[str, Any]:
+    settings, symbols = backtest.settings, len(backtest.usual_days)
+    calendar = TradingCalendar(settings)
+    index = overview(calendar, backtest.last or 0, settings.alerts_per_day, symbols, alerts)
+    positions = day_positions(calendar, [alert.time for alert in alerts])
+    for line, position in zip(index["alerts"], positions, strict=True):
+        line["day"] = position
+    return index | {
+        "summary": dict(summary),
+        "evaluation": evaluation and dict(evaluation),
+        "budget": _budget(backtest, calendar),
+    }
+
+
+def report_details(backtest: Backtest, alerts: Sequence[Alert]) -> dict[str, Any]:
+    days, models = defaultdict(list), defaultdict(list)
+    for day in backtest.days:
+        days[day.symbol].append((day.day, day.events, round(day.expected, 1), int(day.armed)))
+    for model in backtest.models:
+        models[model.symbol].append(model)
+    raised = Counter(alert.symbol for alert in backtest.alerts)
+    most = max(_LEAST_MODELS_PER_SYMBOL, MOST_MODELS // max(1, len(models)))
+    return {
+        "evidence": {alert.id: _evidence(alert.evidence) for alert in alerts if alert.evidence},
+        "symbols": [
+            {
+                "symbol": symbol,
+                "alerts": raised[symbol],
+                "alerts_per_day": backtest.settings.for_symbol(symbol)[0],
+                "usual_day": _significant(usual_day),
+                "days": days[symbol],
+                "refits": len(models[symbol]),
+                "failed_refits": sum(model.failure is not None for model in models[symbol]),
+                "models": [_model(model) for model in _spread(models[symbol], most)],
+            }
+            for symbol, usual_day in backtest.usual_days.items()
+        ],
+    }
+
+
+def _budget(backtest: Backtest, calendar: TradingCalendar) -> list[tuple[int, int, float]]:
+    """For each trading day: its date, the alerts raised and the alerts in the budget."""
+    budgets = {symbol: backtest.settings.for_symbol(symbol)[0] for symbol in backtest.usual_days}
+    raised = Counter(map(int, day_positions(calendar, [alert.time for alert in backtest.alerts])))
+    allowed: dict[int, float] = defaultdict(float)
+    for day in backtest.days:
+        allowed[day.day] += budgets.get(day.symbol, 0.0) * day.armed
+    return [(day, raised[day], round(allowed[day], 3)) for day in sorted({*allowed, *raised})]
+
+
+def _evidence(evidence: Evidence) -> dict[str, Any]:
+    return {
+        "steps_ms": np.diff(np.array(evidence.time) // _MILLISECOND, prepend=0).tolist(),
+        "actual": _significant(evidence.actual),
+        "expected": _significant(evidence.expected),
+        "price": evidence.price,
+        "ratio": [round(ratio, 2) for ratio in evidence.ratio],
+    }
+
+
+def _model(model: ModelRecord) -> dict[str, Any]:
+    return {
+        "version": model.version,
+        "time": model.time // _MILLISECOND,
+        "model": model.model,
+        "n": model.n,
+        "reason": model.reason,
+        "failure": model.failure,
+        "params": {name: float(f"{value:.4g}") for name, value in model.params.items()},
+        "health": {name: float(f"{value:.3g}") for name, value in model.health.items()},
+    }
+
+
+def _spread(models: Sequence[ModelRecord], most: int) -> Sequence[ModelRecord]:
+    """At most so many, evenly spaced, with the first and the last."""
+    if len(models) <= most:
+        return models
+    return [models[index] for index in np.linspace(0, len(models) - 1, most).round().astype(int)]
+
+
+def _significant(values: Sequence[float]) -> list[float]:
+    """To about a thousandth of the mean, which is finer than a chart can show."""
+    array = np.nan_to_num(np.array(values, dtype=np.float64), posinf=0.0, neginf=0.0)
+    if not array.any():
+        return list(array.tolist())
+    return list(np.round(array, max(0, 3 - int(np.log10(np.abs(array).mean())))).tolist())
