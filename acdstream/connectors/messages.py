@@ -8,17 +8,27 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from acdstream.market.stamps import from_rfc3339, to_rfc3339
+from acdstream.connectors.fields.conversion import Context
+from acdstream.connectors.fields.documents import DocumentReader
+from acdstream.connectors.fields.spellings import DateOrder
+from acdstream.connectors.fields.symbols import SymbolTable
+from acdstream.errors import InputError
+from acdstream.market.calendars import TradingCalendar
 from acdstream.market.ticks import TickBatch
 from acdstream.settings.loading import Settings
 
+NO_SYMBOL = "ticks"
+"""The symbol of ticks that have none, in messages without a key."""
+
+_MAX_SPELLINGS = 200_000
+
 
 class Refusal(NamedTuple):
-    """A message that gave no tick."""
+    """A message with something that could not be read. The sound ticks of an array are kept."""
 
     index: int  # type: ignore[assignment]
     reason: str
-    """One of a few fixed words, fit for a metric's label."""
+    """tombstone, too_large, too_deep, malformed, not_a_tick, bad_time, bad_number or bad_symbol."""
     detail: str
 
 
@@ -26,50 +36,87 @@ class Refusal(NamedTuple):
 class Decoded:
     ticks: TickBatch
     refused: list[Refusal]
+    """In order, and at most one for a message."""
     skipped: Counter[str]
-
-
-class _Tick(msgspec.Struct, gc=False):
-    timestamp: str | int
-    symbol: str | None = None
-    price: float | None = None
-    size: float | None = None
-    trade_id: int = 0
+    """Records that were sound and no trades, by kind: quote, heartbeat and so on."""
 
 
 class MessageDecoder:
-    """Decodes each message by itself."""
+    """What a message gives depends on that message and the settings, and on no other message."""
 
     def __init__(self, settings: Settings) -> None:
-        self._decode = msgspec.json.Decoder(_Tick | list[_Tick]).decode
+        if settings.input.repeated_hour == "order":
+            raise InputError(
+                "--repeated-hour order is for files. For messages give earlier or later."
+            )
+        self._settings = settings
+        self._zone = TradingCalendar(settings).zone.key
+        self._start_afresh()
+        # Compiles the kernels, and tries the settings, before a consumer joins its group.
+        field = settings.input.time_column or "timestamp"
+        self.decode([msgspec.json.encode({field: "2020-01-01T00:00:00Z", "id": 1})], [None])
+        self._start_afresh()
 
     def decode(self, values: Sequence[bytes | None], keys: Sequence[bytes | None]) -> Decoded:
-        rows, refused = [], []
-        for index, (value, key) in enumerate(zip(values, keys, strict=True)):
+        """The ticks in order. Batches share a `symbols` list, which starts anew when full."""
+        if len(self._symbols) > _MAX_SPELLINGS:
+            self._start_afresh()
+        documents, refused = self._within_limits(values)
+        stated = self._settings.input.default_symbol
+
+        def fallback(index: int) -> str:
+            return stated or (keys[index] or b"").decode(errors="replace") or NO_SYMBOL
+
+        found = self._reader.read(documents, fallback)
+        for fault in found.faults:
+            for at, index in enumerate(fault.rows.tolist()):
+                if index not in refused:
+                    refused[index] = Refusal(index, fault.reason, fault.explain(at))
+        return Decoded(found.ticks, sorted(refused.values()), found.skipped)
+
+    def _start_afresh(self) -> None:
+        self._symbols = SymbolTable()
+        order = DateOrder(self._settings.input.date_order, learns=False)
+        self._reader = DocumentReader(Context(self._settings, self._zone, self._symbols, order))
+
+    def _within_limits(
+        self, values: Sequence[bytes | None]
+    ) -> tuple[Sequence[bytes], dict[int, Refusal]]:
+        """The values, with those that are refused unread left empty."""
+        limit = self._settings.input.max_message_bytes
+        try:
+            if max(map(len, values), default=0) <= limit:  # type: ignore[arg-type]
+                return values, {}  # type: ignore[return-value]
+        except TypeError:
+            pass
+        refused = {}
+        for index, value in enumerate(values):
             if value is None:
-                refused.append(Refusal(index, "tombstone", "the message has no value"))
-                continue
-            try:
-                found = self._decode(value)
-                rows += [
-                    (
-                        from_rfc3339(t.timestamp) if isinstance(t.timestamp, str) else t.timestamp,
-                        t.symbol or (key or b"ticks").decode(),
-                        np.nan if t.price is None else t.price,
-                        np.nan if t.size is None else t.size,
-                        t.trade_id,
-                    )
-                    for t in (found if isinstance(found, list) else [found])
-                ]
-            except ValueError as error:
-                refused.append(Refusal(index, "malformed", str(error)))
-        ticks = TickBatch.of(*zip(*rows, strict=True)) if rows else TickBatch.empty()
-        return Decoded(ticks, refused, Counter())
+                refused[index] = Refusal(index, "tombstone", "the message has no value")
+            elif len(value) > limit:
+                detail = f"the message has {len(value)} bytes; input.max_message_bytes is {limit}"
+                refused[index] = Refusal(index, "too_large", detail)
+        return [b"" if at in refused else value or b"" for at, value in enumerate(values)], refused
+
+
+class _Tick(msgspec.Struct, gc=False, omit_defaults=True):
+    timestamp: str
+    symbol: str
+    price: float
+    size: float
+    trade_id: int = 0
 
 
 def encode_ticks(batch: TickBatch) -> tuple[list[bytes], list[bytes]]:
-    """A key and a value for each tick."""
-    names = [batch.symbols[code] for code in batch.code.tolist()]
-    columns = batch.price.tolist(), batch.size.tolist(), batch.trade_id.tolist()
-    ticks = map(_Tick, map(to_rfc3339, batch.time.tolist()), names, *columns)
-    return [name.encode() for name in names], list(map(msgspec.json.encode, ticks))
+    """A key and a value for each tick. An unknown price or size is null."""
+    codes = batch.code.tolist()
+    keys = {code: batch.symbols[code].encode() for code in set(codes)}
+    ticks = map(
+        _Tick,
+        np.datetime_as_string(batch.time.astype("datetime64[ns]"), timezone="UTC").tolist(),
+        map(batch.symbols.__getitem__, codes),
+        batch.price.tolist(),
+        batch.size.tolist(),
+        batch.trade_id.tolist(),
+    )
+    return list(map(keys.__getitem__, codes)), list(map(msgspec.json.encode, ticks))

@@ -1,21 +1,172 @@
-"""One column of numbers from a file."""
+"""One column of numbers from a file: ready durations, or a daily series."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from acdstream.connectors.fields.faults import Rows, quoted
+from acdstream.connectors.fields.guessing import Profile, profile
+from acdstream.connectors.fields.moments import as_text, moments_of
+from acdstream.connectors.fields.names import key, named
+from acdstream.connectors.fields.numbers import NumberReader
+from acdstream.connectors.fields.plans import stated_field
+from acdstream.connectors.fields.scanning import DATE, NUMBER
+from acdstream.connectors.fields.spellings import DateOrder, respelled
+from acdstream.connectors.fields.time_choice import listed
+from acdstream.connectors.files.delimited import delimited_table
+from acdstream.connectors.files.formats import naming, open_content, rereadable, shown_name
+from acdstream.connectors.files.json_text import is_json
+from acdstream.connectors.files.sources import find_files
+from acdstream.connectors.files.tables import Table
+from acdstream.connectors.files.text import Text
+from acdstream.connectors.files.unpacking import Unpacker
+from acdstream.errors import InputError
+from acdstream.market.stamps import DAY
+from acdstream.settings.input import InputSettings
 
-def read_column(path: str | Path, name: str | None = None) -> NDArray[np.float64]:
-    """The named column, or the only column of numbers."""
-    frame = pl.read_csv(path, infer_schema=False)
-    return frame[name or frame.columns[-1]].cast(pl.Float64).to_numpy(writable=True)
+
+def read_column(
+    path: str | Path, name: str | None = None, settings: InputSettings | None = None
+) -> NDArray[np.float64]:
+    """The column with that name or number, else the only one of numbers or of durations.
+
+    A value that is missing or is no number is an error, as leaving it out would shift the series.
+    """
+    return _read(path, name, settings or InputSettings(), dated=False)[1]
 
 
 def read_dated_column(
-    path: str | Path, name: str | None = None
+    path: str | Path, name: str | None = None, settings: InputSettings | None = None
 ) -> tuple[NDArray[np.datetime64], NDArray[np.float64]]:
-    """Dates, as datetime64[D], and the values beside them."""
-    frame = pl.read_csv(path, infer_schema=False)
-    return frame[frame.columns[0]].str.to_date().to_numpy(), read_column(path, name)
+    """Dates, as datetime64[D], and the column beside them, in the order of the rows."""
+    return _read(path, name, settings or InputSettings(), dated=True)
+
+
+def _read(
+    source: str | Path, name: str | None, settings: InputSettings, dated: bool
+) -> tuple[NDArray[np.datetime64], NDArray[np.float64]]:
+    path, *others = find_files([source])[0]
+    if others:
+        raise InputError(f"{source}: a column is read from one file; found {len(others) + 1}")
+    with ExitStack() as cleanup, naming(shown_name(path)):
+        contents = Unpacker(rereadable(path, cleanup), settings).contents(shown_name(path), path)
+        opened = open_content(next(contents), settings)
+        if isinstance(opened, Text) and is_json(opened.start()):
+            raise InputError("a column is read from CSV, Parquet, Arrow or xlsx, and this is JSON")
+        table = delimited_table(opened, settings) if isinstance(opened, Text) else next(opened)
+        profiles = {each.name: profile(each) for each in table.sample}
+        date = _date_column(profiles, settings) if dated else None
+        column = _value_column({n: p for n, p in profiles.items() if n != date}, name, table)
+        frame, lines = _rows(table, list(filter(None, (date, column))))
+        if next(contents, None):
+            raise InputError("a column is read from one file, and the archive holds several")
+        days = (
+            _days(frame[date], settings, table.unit, lines)
+            if date
+            else np.zeros(0, "datetime64[D]")
+        )
+        reader = NumberReader(settings.decimal, table.detected.get("separator") == ";")
+        return days, _numbers(frame[column], reader, table.unit, lines)
+
+
+def _date_column(profiles: dict[str, Profile], settings: InputSettings) -> str:
+    names = list(profiles)
+    if settings.date_column:
+        found = list(filter(None, [stated_field(names, settings.date_column)]))
+    else:
+        found = [name for name, each in profiles.items() if each.holds in ("date", "stamp")]
+        found = (
+            named(names, "date")
+            or [name for name in named(names, "time") if name in found]
+            or found
+        )
+    if not found:
+        raise InputError(f"found no column of dates among {listed(names)}: see --date-column")
+    return found[0]
+
+
+def _value_column(profiles: dict[str, Profile], name: str | None, table: Table) -> str:
+    if table.sample.is_empty() and not table.has_header:
+        raise InputError("found no rows of numbers")
+    if name:
+        if stated := stated_field(table.sample.columns, name):
+            return stated
+        raise InputError(f"found no column {name!r}, only {listed(table.sample.columns)}")
+    numbers = [
+        name
+        for name, each in profiles.items()
+        if each.holds == "number"
+        or (
+            np.isfinite(each.numbers).any()
+            and not named([name], "time") + named([name], "date")
+            and each.holds != "date"
+        )
+    ]
+    found = (
+        [name for name in numbers if not profiles[name].counts_rows] or numbers or list(profiles)
+    )
+    if len(found) > 1:
+        found = [name for name in found if "dur" in key(name)] or found
+    if len(found) != 1:
+        raise InputError(f"choose the column with --column: found {listed(found) or 'no other'}")
+    return found[0]
+
+
+def _rows(table: Table, columns: list[str]) -> tuple[pl.DataFrame, Rows]:
+    """The rows without blank ones and repeated headers, and their numbers."""
+    frames, lines = [], []
+    for chunk in table.chunks(table.sample.columns):
+        for fault in chunk.faults:
+            raise InputError(f"{table.unit} {fault.rows[0]}: {fault.explain(0)}")
+        cells = [as_text(each).str.strip_chars().fill_null("") for each in chunk.frame]
+        kept = np.any([((each != "") & (each != each.name)).to_numpy() for each in cells], axis=0)
+        frames.append(
+            pl.DataFrame([chunk.frame[name].filter(kept) for name in dict.fromkeys(columns)])
+        )
+        lines.append(chunk.lines[kept])
+    if not sum(map(len, lines)):
+        raise InputError("found no rows of numbers")
+    return pl.concat(frames), np.concatenate(lines)
+
+
+def _numbers(
+    column: pl.Series, reader: NumberReader, unit: str, lines: Rows
+) -> NDArray[np.float64]:
+    reader.learn([column])
+    values, faults = reader.read(column, "value")
+    for fault in faults:
+        raise InputError(f"{unit} {lines[fault.rows[0]]}: {fault.explain(0)}")
+    if len(missing := np.flatnonzero(np.isnan(values))):
+        raise InputError(
+            f"{unit} {lines[missing[0]]}: the value of {quoted(column.name)} is missing "
+            f"({len(missing):,} in all). Fill in or delete those rows."
+        )
+    return values
+
+
+def _days(
+    column: pl.Series, settings: InputSettings, unit: str, lines: Rows
+) -> NDArray[np.datetime64]:
+    text = as_text(column).str.replace(r"[ T]\d{1,2}:\d\d.*", "")
+    order = DateOrder(settings.date_order, learns=True)
+    order.where = f"column {quoted(column.name)}"
+    values, forms = moments_of(text, order)
+    order.guessed_wrong()
+    days = (values // DAY).astype("datetime64[D]")
+    # Daily series go back further than ticks do.
+    unread = np.flatnonzero(forms & (DATE | NUMBER) == 0)
+    days[unread] = (
+        respelled(text.gather(unread), order)
+        .str.strip_chars()
+        .str.replace_all(r"[/.]", "-")
+        .str.to_date("%Y-%m-%d", strict=False)
+        .to_numpy()
+    )
+    if len(wrong := np.flatnonzero(np.isnat(days))):
+        raise InputError(
+            f"{unit} {lines[wrong[0]]}: cannot read the date {quoted(text[int(wrong[0])])}"
+        )
+    return days

@@ -1,80 +1,171 @@
 """Ticks from files, in time order."""
 
+import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from contextlib import ExitStack, closing
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
-import polars as pl
+from numpy.typing import NDArray
 
+from acdstream.connectors.fields.conversion import Context
+from acdstream.connectors.fields.spellings import DateOrder
+from acdstream.connectors.fields.symbols import SymbolTable
+from acdstream.connectors.files.columnar import frame_table
+from acdstream.connectors.files.formats import naming, rereadable, shown_name
+from acdstream.connectors.files.hours import likely_calendar, outside_share, usual_hours
+from acdstream.connectors.files.reading import FileReading
+from acdstream.connectors.files.report import ReadReport
+from acdstream.connectors.files.sorting import Sorter
+from acdstream.connectors.files.sources import STANDARD_INPUT, find_files
+from acdstream.connectors.files.unpacking import Unpacker
 from acdstream.errors import InputError
 from acdstream.market.calendars import TradingCalendar
+from acdstream.market.stamps import MINUTE
 from acdstream.market.ticks import TickBatch
 from acdstream.settings.loading import Settings
 
+_NOTED_OUTSIDE_SHARE = 0.1
+_NO_NAME = PurePath("ticks")
 
-@dataclass
-class ReadReport:
-    notes: list[str] = field(default_factory=list)
 
-    def to_json(self) -> dict[str, Any]:
-        return {"notes": self.notes}
+class BadRowsWarning(UserWarning):
+    """Rows could not be read and were left out."""
 
 
 class TickReader:
-    """The ticks of several files as one stream."""
+    """The ticks of several files as one stream. All is read before the first batch comes out."""
 
     def __init__(self, sources: Sequence[str | Path], settings: Settings) -> None:
         self._sources, self._settings = sources, settings
+        self.calendar = TradingCalendar(settings)
         self.total: int | None = None
+        """The number of ticks, known once the first batch is out. So is all that follows."""
         self.report = ReadReport()
+        self.outside_share = 0.0
+        """The share of a sample of the ticks that falls outside trading hours."""
+        self.likely_calendar: str | None = None
 
     @property
     def notes(self) -> list[str]:
+        """What the user should know about how the files were read."""
         return self.report.notes
 
     def batches(self, size: int = 1_000_000) -> Iterator[TickBatch]:
-        parts = []
-        for path in map(Path, self._sources):
-            if not path.is_file():
-                raise InputError(f"{path}: no such file")
-            if path.suffix == ".parquet":
-                frame = pl.read_parquet(path)
-            else:
-                frame = pl.read_csv(path, infer_schema=False)
-            parts.append(ticks_from_frame(frame, self._settings))
-        ticks = TickBatch.join(parts).sorted()
-        self.total = len(ticks)
-        for start in range(0, len(ticks), size):
-            yield ticks[start : start + size]
+        """Up to `size` ticks at a time, with one `symbols` list. Ties keep the files' order."""
+        with ExitStack() as cleanup:
+            files, remarks = self._find(cleanup)
+            order = DateOrder(self._settings.input.date_order, learns=True)
+            sorter, symbols = self._sort(files, order, cleanup)
+            if order.guessed_wrong():
+                sorter.close()
+                sorter, symbols = self._sort(files, DateOrder(order.known, learns=True), cleanup)
+            self.report.remarks += remarks + order.remarks()
+            self._check_trades()
+            self.total = sorter.total
+            self._check_times(sorter.sample(), symbols)
+            yield from sorter.batches(size)
+
+    def _find(self, cleanup: ExitStack) -> tuple[dict[Path, Path], list[str]]:
+        """Each file's name with where its bytes are, and notes on files passed over."""
+        files, remarks = find_files(self._sources)
+        return {path: rereadable(path, cleanup) for path in files}, remarks
+
+    def _sort(
+        self, files: dict[Path, Path], order: DateOrder, cleanup: ExitStack
+    ) -> tuple[Sorter, list[str]]:
+        self.report = ReadReport()
+        symbols = SymbolTable()
+        context = Context(self._settings, self.calendar.zone.key, symbols, order, learns=True)
+        sorter = cleanup.enter_context(closing(Sorter(symbols.names)))
+        for reading, batches in self._readings(files, context):
+            self.report.files.append(reading.report)
+            order.where = reading.report.name
+            with naming(reading.report.name):
+                for ticks in batches:
+                    sorter.add(ticks)
+        sorter.finish()
+        return sorter, symbols.names
+
+    def _readings(
+        self, files: dict[Path, Path], context: Context
+    ) -> Iterator[tuple[FileReading, Iterator[TickBatch]]]:
+        for path, on_disk in files.items():
+            named = _NO_NAME if path == STANDARD_INPUT or on_disk != path else path.absolute()
+            for content in Unpacker(on_disk, self._settings.input).contents(
+                shown_name(path), named
+            ):
+                alone = len(files) == 1 and content.path.parent == named.parent
+                reading = FileReading(content.name, content.path, context, alone)
+                yield reading, reading.content_ticks(content)
+
+    def _check_trades(self) -> None:
+        empty = [file for file in self.report.files if not file.trades]
+        causes = [file.why_no_trades(self._settings.input.quotes) for file in empty]
+        if len(empty) == len(self.report.files):
+            raise InputError(causes[0])
+        self.report.remarks += causes[:5]
+        if causes[5:]:
+            self.report.remarks.append(f"{len(causes) - 5} more files gave no ticks")
+
+    def _check_times(self, times: NDArray[np.int64], symbols: list[str]) -> None:
+        settings, remarks = self._settings, self.report.remarks
+        if len(times) >= 20 and not (times % MINUTE).any():
+            remarks.append(
+                "all times are whole minutes, as in bars or a file that a spreadsheet has saved. "
+                "Durations between trades need at least seconds."
+            )
+        if settings.input.quotes and settings.events.kind == "trade":
+            remarks.append("each quote is an event; for mid-price durations, ask for price events")
+        zones = {file.detected.get("timezone") or "" for file in self.report.files if file.trades}
+        if settings.calendar == "24/7" and "calendar" not in settings.model_fields_set:
+            local = zones == {"UTC"} and not settings.timezone
+            self.likely_calendar = likely_calendar(times, symbols, local)
+            if name := self.likely_calendar:
+                remarks.append(
+                    "the trades keep exchange hours, but the calendar is 24/7, where nights look "
+                    f"like halts. Try --calendar {f'{name!r}' if ' ' in name else name}"
+                )
+        ends = self.calendar.warnings(int(times[-1])) or self.calendar.warnings(int(times[0]))
+        self.outside_share = share = outside_share(times, self.calendar)
+        text = f"{share:.0%} of the trades fall outside the trading hours of {self.calendar.name}"
+        if share > 0.5:
+            zone = f" The times had no zone and were read as {max(zones)}." if any(zones) else ""
+            text += f": {usual_hours(times, self.calendar)}.{zone} Check --timezone and --calendar"
+            if not settings.input.allow_outside_hours:
+                advice = f"{self.report.files[0].name}: {text}, or give --allow-outside-hours."
+                raise InputError(" ".join([advice, *ends]))
+        remarks += [text] * (share > _NOTED_OUTSIDE_SHARE) + ends
+
+
+class _FrameReader(TickReader):
+    def __init__(self, frame: Any, settings: Settings) -> None:
+        super().__init__([], settings)
+        self._frame = frame
+
+    def _find(self, cleanup: ExitStack) -> tuple[dict[Path, Path], list[str]]:
+        return {}, []
+
+    def _readings(
+        self, files: dict[Path, Path], context: Context
+    ) -> Iterator[tuple[FileReading, Iterator[TickBatch]]]:
+        reading = FileReading("the frame", _NO_NAME, context, alone=True)
+        yield reading, reading.table_ticks([frame_table(self._frame)])
 
 
 def read_ticks(sources: Sequence[str | Path], settings: Settings) -> TickBatch:
-    """Every tick of the sources, in time order."""
-    return TickBatch.join(list(TickReader(sources, settings).batches()))
+    """Every tick of the sources, in time order. Bad rows that were skipped raise a warning."""
+    return _whole(TickReader(sources, settings))
 
 
 def ticks_from_frame(frame: Any, settings: Settings) -> TickBatch:
-    """The ticks of a pandas or polars frame, in time order."""
-    if not isinstance(frame, pl.DataFrame):
-        frame = pl.DataFrame({name: frame[name].astype(str).to_list() for name in frame})
-    frame = frame.rename({"time": "timestamp", "volume": "size"}, strict=False)
-    time = frame["timestamp"]
-    if time.dtype == pl.String:
-        zoned = time.head(1).str.contains(r"(Z|[+-]\d\d:\d\d)$").any()
-        spelling = "%Y-%m-%dT%H:%M:%S%.f" + ("%#z" if zoned else "")
-        time = time.str.replace(" ", "T").str.to_datetime(spelling, time_unit="ns")
-    if time.dtype == pl.Datetime and time.dtype.time_zone is None:
-        time = time.dt.replace_time_zone(settings.timezone or TradingCalendar(settings).zone.key)
-    symbol = frame.get_column("symbol", default=pl.Series(["ticks"] * len(frame)))
-    symbols = symbol.unique(maintain_order=True).to_list()
-    unknown = pl.Series(np.full(len(frame), np.nan))
-    return TickBatch(
-        (time.dt.epoch("ns") if time.dtype == pl.Datetime else time).to_numpy(),
-        symbol.cast(pl.Enum(symbols)).to_physical().to_numpy().astype(np.int32),
-        symbols,
-        frame.get_column("price", default=unknown).cast(pl.Float64).to_numpy(),
-        frame.get_column("size", default=unknown).cast(pl.Float64).to_numpy(),
-        np.zeros(len(frame), np.uint64),
-    ).sorted()
+    """The ticks of a pandas or polars frame, found as in a file, in time order."""
+    return _whole(_FrameReader(frame, settings))
+
+
+def _whole(reader: TickReader) -> TickBatch:
+    ticks = TickBatch.join(list(reader.batches()))
+    if notes := [note for file in reader.report.files for note in file.bad_row_notes()]:
+        warnings.warn("\n".join(notes[:10]), BadRowsWarning, stacklevel=3)
+    return ticks

@@ -1,0 +1,1 @@
+"""The layouts of data vendors, one TOML file each."""

@@ -1,0 +1,238 @@
+"""From a frame of fields to ticks, by a plan."""
+
+import datetime
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from acdstream.connectors.fields.faults import Fault, Rows, faults_where
+from acdstream.connectors.fields.kinds import QUOTE, TRADE
+from acdstream.connectors.fields.moments import as_text, joined
+from acdstream.connectors.fields.names import zone_in
+from acdstream.connectors.fields.numbers import NumberReader
+from acdstream.connectors.fields.plans import Plan
+from acdstream.connectors.fields.scanning import ZONE, scan_ids
+from acdstream.connectors.fields.spellings import DateOrder
+from acdstream.connectors.fields.symbols import MISSING, SymbolTable, why_unusable
+from acdstream.connectors.fields.times import TimeReader
+from acdstream.connectors.fields.zones import LocalClock
+from acdstream.market.ticks import TickBatch
+from acdstream.settings.loading import Settings
+
+_UNDEFINED_PRICE = 9e18
+
+
+@dataclass(frozen=True)
+class Context:
+    """What all the records of one file or stream have in common."""
+
+    settings: Settings
+    calendar_zone: str
+    symbols: SymbolTable
+    order: DateOrder
+    learns: bool = False
+    """Rows may be read in the light of others, as those of a file are and messages never."""
+    file_name: str = ""
+    date: datetime.date | None = None
+    comma_likely: bool = False
+
+    def no_ticks(self) -> TickBatch:
+        return replace(TickBatch.empty(), symbols=self.symbols.names)
+
+
+@dataclass
+class Converted:
+    ticks: TickBatch
+    rows: Rows
+    """The row of each tick."""
+    faults: list[Fault] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter)
+    """Rows that were sound, and of another kind."""
+
+    def renumbered(self, numbers: Rows) -> "Converted":
+        faults = [fault.renumbered(numbers) for fault in self.faults]
+        return Converted(self.ticks, numbers[self.rows], faults, self.skipped)
+
+
+def ids_of(cells: bytes, count: int) -> NDArray[np.uint64]:
+    ids = np.empty(count, np.uint64)
+    scan_ids(np.frombuffer(cells, np.uint8), ids)
+    return ids
+
+
+class Converter:
+    """Converts the frames of one file or stream that share a plan."""
+
+    def __init__(self, plan: Plan, context: Context) -> None:
+        self.plan, self._context = plan, context
+        stated = context.settings.input
+        unit = stated.time_unit or plan.layout.time_unit
+        date = stated.date or context.date
+        self.times = TimeReader(unit, stated.time_format, date, context.order)
+        self.numbers = NumberReader(stated.decimal, context.comma_likely)
+        zones = {
+            "--timezone": context.settings.timezone,
+            "the layout": plan.layout.timezone,
+            "the column's name": zone_in(plan.roles.get("time", "")),
+            "the calendar": context.calendar_zone,
+        }
+        self.zone_source, zone = next((source, zone) for source, zone in zones.items() if zone)
+        self.clock = LocalClock(zone, stated.repeated_hour)
+        self.local_times = 0
+        self.negative_sizes = 0
+        self.used_fallback = False
+        self._wanted = QUOTE if stated.quotes else TRADE
+        self._sides: dict[str, float] = {}
+
+    def convert(self, frame: pl.DataFrame, fallback: pl.Series) -> Converted:
+        """`fallback` has, for each row, the symbol to use if the row has none."""
+        wanted, skipped = self._select(frame, len(fallback))
+        rows = np.flatnonzero(wanted)
+        if not len(rows) or self.plan.problem:
+            faults = faults_where(wanted, "not_a_tick", lambda _: str(self.plan.problem))
+            return Converted(self._context.no_ticks(), rows[:0], faults, skipped)
+        if len(rows) < len(frame):
+            frame, fallback = frame.filter(wanted), fallback.filter(wanted)
+        columns = {role: frame[name] for role, name in self.plan.roles.items()}
+        found = self._ticks(columns, fallback)
+        found.skipped += skipped
+        return found.renumbered(rows)
+
+    def _select(self, frame: pl.DataFrame, count: int) -> tuple[NDArray[np.bool_], Counter[str]]:
+        """Which rows are of the kind asked for, and the kinds of the others."""
+        plan, kinds = self.plan, [TRADE]
+        codes = np.zeros(count, np.intp)
+
+        def assign(found: NDArray[np.intp] | int, where: NDArray[np.bool_] | bool = True) -> None:
+            np.copyto(codes, found, where=(codes == 0) & where)
+
+        def code(kind: str) -> int:
+            kinds.extend({kind} - set(kinds))
+            return kinds.index(kind)
+
+        for name in plan.kind_fields:
+            text = as_text(frame[name]).fill_null("")
+            values = text.unique()
+            table = np.array([code(plan.kind(name, value)) for value in values], np.intp)
+            assign(table[text.cast(pl.Enum(values)).to_physical().to_numpy()])
+        assign(code(plan.holds))
+        if (
+            not plan.rules
+            and (sides := [plan.roles.get("bid"), plan.roles.get("ask")]) != [None] * 2
+        ):
+            quoted = np.any([_is_filled(frame[name]) for name in sides if name], axis=0)
+            if self._wanted == TRADE and "price" in plan.roles:
+                quoted &= ~_is_filled(frame[plan.roles["price"]])
+            assign(code(QUOTE), quoted)
+        wanted = codes == code(self._wanted)
+        if self._wanted == QUOTE and not {"time", "bid", "ask"} <= set(plan.roles):
+            kinds[code(QUOTE)], wanted = "incomplete quote", np.zeros(count, bool)
+        return wanted, +Counter(
+            dict(zip(kinds, np.bincount(codes[~wanted]).tolist(), strict=False))
+        )
+
+    def _ticks(self, columns: dict[str, pl.Series], fallback: pl.Series) -> Converted:
+        count = len(fallback)
+        spelt = self._symbols(columns, fallback)
+        roles = ("bid", "ask") if self._wanted == QUOTE else ("price", "size")
+        if self._context.learns:
+            if not self.times.description:
+                self.times.learn(columns["time"], "date" in columns)
+            self.numbers.learn([columns[role] for role in roles if role in columns])
+        time, faults = self._stamps(columns, spelt)
+        values = []
+        for role in roles:
+            numbers, found = np.full(count, np.nan), list[Fault]()
+            if role in columns:
+                numbers, found = self.numbers.read(columns[role], role)
+            values.append(numbers if role == "size" else self._divided(numbers))
+            faults += found
+        faults, good = _first_faults(faults, count)
+        skipped: Counter[str] = Counter()
+        if self._wanted == QUOTE:
+            price, size = self._mid_prices(*values), np.full(count, np.nan)
+            skipped += Counter({"incomplete quote": int((good & np.isnan(price)).sum())})
+            good &= ~np.isnan(price)
+        else:
+            price, size = values[0], np.abs(values[1])
+            self.negative_sizes += int(np.count_nonzero(values[1] < 0))
+        code = np.full(count, MISSING, np.int32)
+        code[good] = self._context.symbols.codes(spelt if good.all() else spelt.filter(good))
+        faults += faults_where(
+            good & (code < 0), "bad_symbol", lambda row: why_unusable(spelt[row])
+        )
+        ids = np.zeros(count, np.uint64)
+        if "id" in columns and self._wanted == TRADE:
+            ids = ids_of(joined(as_text(columns["id"])), count)
+        ticks = TickBatch(time, code, self._context.symbols.names, price, size, ids)
+        rows = np.flatnonzero(code >= 0)
+        return Converted(ticks if len(rows) == count else ticks[rows], rows, faults, skipped)
+
+    def _stamps(
+        self, columns: dict[str, pl.Series], symbols: pl.Series
+    ) -> tuple[NDArray[np.int64], list[Fault]]:
+        (time, forms), faults = self.times.read(columns["time"], columns.get("date"))
+        local = np.flatnonzero((forms != 0) & (forms & ZONE == 0))
+        if len(local):
+            self.local_times += len(local)
+            time[local], found = self.clock.to_utc(
+                time[local], lambda row: symbols[int(local[row])]
+            )
+            faults += [fault.renumbered(local) for fault in found]
+        return time, faults
+
+    def _symbols(self, columns: dict[str, pl.Series], fallback: pl.Series) -> pl.Series:
+        if "symbol" not in columns:
+            self.used_fallback = True
+            return fallback
+        spelt = as_text(columns["symbol"])
+        if columns["symbol"].dtype.is_float():
+            spelt = spelt.str.strip_suffix(".0")
+        if "suffix" in columns:
+            suffixed = spelt.str.strip_chars() + "." + as_text(columns["suffix"]).str.strip_chars()
+            spelt = suffixed.zip_with(pl.Series(_is_filled(columns["suffix"])), spelt)
+        if fallback.null_count() < len(fallback):
+            spelt = spelt.zip_with(pl.Series(_is_filled(spelt)), fallback)
+        return spelt
+
+    def _divided(self, prices: NDArray[np.float64]) -> NDArray[np.float64]:
+        layout = self.plan.layout
+        if layout.price_divisor == 1:
+            return prices
+        prices = np.where(prices > _UNDEFINED_PRICE, np.nan, prices)
+        return np.where(np.abs(prices) < layout.divide_from, prices, prices / layout.price_divisor)
+
+    def _mid_prices(
+        self, bid: NDArray[np.float64], ask: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        sides = {"bid": bid, "ask": ask}
+        for name, prices in sides.items():
+            prices = np.where(prices == 0, np.nan, prices)
+            if self.plan.layout.one_sided and self._context.learns:
+                standing = pl.Series(np.r_[self._sides.get(name, np.nan), prices], nan_to_null=True)
+                prices = standing.forward_fill().to_numpy()[1:]
+                self._sides[name] = prices[-1]
+            sides[name] = prices
+        return pl.Series(sides["bid"] / 2 + sides["ask"] / 2).round_sig_figs(14).to_numpy()
+
+
+def _is_filled(column: pl.Series) -> NDArray[np.bool_]:
+    filled = as_text(column).str.strip_chars().fill_null("") != ""
+    return (
+        (filled & column.is_not_nan() if column.dtype.is_float() else filled)
+        .fill_null(False)
+        .to_numpy(writable=True)
+    )
+
+
+def _first_faults(faults: list[Fault], count: int) -> tuple[list[Fault], NDArray[np.bool_]]:
+    """Only the first fault of each row, and the rows that have none."""
+    good, firsts = np.ones(count, bool), []
+    for fault in faults:
+        if (fresh := good[fault.rows]).any():
+            firsts.append(fault.only(fresh))
+        good[fault.rows] = False
+    return firsts, good

@@ -1,0 +1,163 @@
+"""Ticks from JSON documents: the messages of a topic, or the lines of a file."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from acdstream.connectors.fields.conversion import Context, Converted, Converter
+from acdstream.connectors.fields.faults import Fault, Rows
+from acdstream.connectors.fields.kinds import TRADE
+from acdstream.connectors.fields.matching import match_named
+from acdstream.connectors.fields.plans import make_plan
+from acdstream.connectors.fields.records import Record, UnreadableError, parse, records_of
+from acdstream.connectors.fields.shapes import Shape, has_quick_way
+from acdstream.connectors.vendors.catalog import layouts_for
+from acdstream.market.ticks import TickBatch
+from acdstream.settings.input import Layout
+
+_MAX_SHAPES = 4
+_MAX_PLANS = 512
+_MAX_FIELDS = 1000
+_MAX_REMEMBERED_CHARACTERS = 4096
+
+Fallback = Callable[[int], str | None]
+"""The symbol for the ticks of a document that have none."""
+
+
+class DocumentReader:
+    """Results number the documents, and keep their order."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._layouts = layouts_for(context.settings.input)
+        self._by_fields: dict[tuple[tuple[str, ...], str | None], Converter] = {}
+        self._shapes: dict[tuple[frozenset[str], bool], Shape] = {}
+        self.converters: dict[str, Converter] = {}
+        self.has_symbols = False
+        """Whether any trades so far had a field for their symbol."""
+
+    def read(self, documents: Sequence[bytes], fallback: Fallback) -> Converted:
+        parts, left = [], np.arange(len(documents))
+        for name, shape in list(self._shapes.items()):
+            if not len(left):
+                break
+            rest = (
+                documents
+                if len(left) == len(documents)
+                else [documents[at] for at in left.tolist()]
+            )
+            found, unread = shape.read(rest, _through(left, fallback))
+            parts.append(found.renumbered(left))
+            if 2 * len(found.rows) < len(left):
+                self._shapes[name] = self._shapes.pop(name)
+            left = left[unread]
+        values, unreadable = [], defaultdict[str, dict[int, str]](dict)
+        for at in left.tolist():
+            try:
+                values.append((at, parse(documents[at], self._context.settings.input.max_nesting)))
+            except UnreadableError as error:
+                unreadable[error.args[0]][at] = error.args[1]
+        if len(left):
+            parts.append(self.read_values(values, fallback))
+        found = self._merged(parts)
+        found.faults += [Fault.listed(reason, texts) for reason, texts in unreadable.items()]
+        return found
+
+    def read_values(self, values: Iterable[tuple[int, Any]], fallback: Fallback) -> Converted:
+        """Read numbered documents that are parsed already."""
+        groups: dict[Converter, tuple[list[Record], list[int]]] = defaultdict(lambda: ([], []))
+        owners: list[int] = []
+        shapes: Counter[tuple[tuple[str, ...], bool, Converter]] = Counter()
+        unreadable, empty = {}, 0
+        for number, value in values:
+            try:
+                records = list(records_of(value, self._layouts))
+                converters = [self._converter(record, layout) for record, layout in records]
+            except UnreadableError as error:
+                unreadable[number] = error.args[1]
+                continue
+            empty += not records
+            for (record, _), converter in zip(records, converters, strict=True):
+                groups[converter][0].append(record)
+                groups[converter][1].append(len(owners))
+                owners.append(number)
+            first = value[0] if isinstance(value, list) and value else value
+            if records and isinstance(first, dict) and first.keys() == records[0][0].keys():
+                shapes[tuple(first), first is not value, converters[0]] += 1
+        parts = [
+            self._convert(converter, records, [fallback(owners[at]) for at in places]).renumbered(
+                np.array(places)
+            )
+            for converter, (records, places) in groups.items()
+        ]
+        self._learn_shape(shapes)
+        found = self._merged(parts).renumbered(np.array(owners, np.intp))
+        found.faults += [Fault.listed("not_a_tick", unreadable)] if unreadable else []
+        found.skipped += Counter(empty=empty)
+        return found
+
+    def _convert(
+        self, converter: Converter, records: list[Record], fallback: list[str | None]
+    ) -> Converted:
+        columns = {
+            name: [
+                value if value is None or type(value) is str else str(value).lower()
+                for value in [record[name] for record in records]
+            ]
+            for name in converter.plan.fields
+        }
+        frame = pl.DataFrame(
+            [pl.Series(cells, dtype=pl.String).alias(name) for name, cells in columns.items()]
+        )
+        return converter.convert(frame, pl.Series(fallback, dtype=pl.String))
+
+    def _converter(self, record: Record, layout: Layout | None) -> Converter:
+        fields = tuple(record)
+        name = fields, layout.name if layout else None
+        if converter := self._by_fields.get(name):
+            return converter
+        if len(fields) > _MAX_FIELDS:
+            raise UnreadableError("not_a_tick", f"a record has more than {_MAX_FIELDS} fields")
+        if len(self._by_fields) >= _MAX_PLANS:
+            self._by_fields.clear()
+        if len(self.converters) >= _MAX_PLANS:
+            self.converters.popitem()
+        layout = layout or match_named(self._layouts, fields, self._context.file_name)
+        plan = make_plan(fields, layout, self._context.settings.input)
+        self.has_symbols |= plan.holds == TRADE and {"time", "symbol"} <= set(plan.roles)
+        converter = Converter(plan, self._context)
+        if sum(map(len, fields)) <= _MAX_REMEMBERED_CHARACTERS:
+            converter = self.converters.setdefault(plan.identity(), converter)
+            self._by_fields[name] = converter
+        return converter
+
+    def _learn_shape(self, seen: Counter[tuple[tuple[str, ...], bool, Converter]]) -> None:
+        """Add the commonest new shape, in place of the one that has been of least use."""
+        for (fields, in_arrays, converter), _ in seen.most_common(_MAX_SHAPES):
+            name = frozenset(fields), in_arrays
+            if name not in self._shapes and has_quick_way(fields, converter, self._context):
+                if len(self._shapes) == _MAX_SHAPES:
+                    self._shapes.popitem()
+                self._shapes[name] = Shape(fields, in_arrays, converter, self._context)
+                return
+
+    def _merged(self, parts: list[Converted]) -> Converted:
+        if len(parts) == 1:
+            return parts[0]
+        if not parts:
+            return Converted(self._context.no_ticks(), np.zeros(0, np.intp))
+        rows = np.concatenate([part.rows for part in parts])
+        order = np.argsort(rows, kind="stable")
+        return Converted(
+            TickBatch.join([part.ticks for part in parts])[order],
+            rows[order],
+            [fault for part in parts for fault in part.faults],
+            sum((part.skipped for part in parts), Counter()),
+        )
+
+
+def _through(numbers: Rows, fallback: Fallback) -> Fallback:
+    return lambda at: fallback(numbers[at])

@@ -1,0 +1,174 @@
+"""What the values of a table's first rows say about its columns."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from acdstream.connectors.fields.moments import Moments, as_text, moments_of
+from acdstream.connectors.fields.names import vocabulary
+from acdstream.connectors.fields.numbers import NumberReader
+from acdstream.connectors.fields.scanning import CLOCK, DATE, NUMBER, ZONE
+from acdstream.connectors.fields.spellings import DateOrder
+from acdstream.errors import InputError
+from acdstream.market.stamps import DAY, MINUTE
+
+_FLAGS = vocabulary(
+    "buy sell b s bid ask buyer seller true false yes no market limit maker taker none null "
+    "unknown trade quote up down"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    name: str
+    holds: str
+    """stamp, date, clock, number, text or empty."""
+    text: pl.Series
+    moments: Moments
+    numbers: NDArray[np.float64]
+
+    @property
+    def counts_rows(self) -> bool:
+        """Whole numbers that mostly step by one, like an id or an index."""
+        steps = np.abs(np.diff(self.numbers))
+        return len(steps) > 0 and bool(np.mean(steps == 1) > 0.9) and _is_monotone(self.numbers)
+
+    @property
+    def is_label(self) -> bool:
+        """Text that may be a symbol, which sides, flags and exchanges' letters are not."""
+        values = set(self.text.drop_nulls().str.to_lowercase().unique()) - {""}
+        letters = len(values) > 1 and all(len(value) == 1 for value in values)
+        ids = len(self.text) >= 20 and len(values) == len(self.text)
+        return self.holds == "text" and not (values <= _FLAGS or letters or ids)
+
+
+def profile(column: pl.Series) -> Profile:
+    text = as_text(column).str.strip_chars()
+    filled = (text.fill_null("") != "").to_numpy()
+    # Either order will do to tell that these are dates.
+    readings = [moments_of(column, DateOrder(order, learns=False)) for order in ("mdy", "dmy")]
+    moments = max(readings, key=lambda reading: np.count_nonzero(reading.forms))
+    reader = NumberReader(None)
+    reader.learn([text])
+    reader.mark = reader.mark or "."
+    numbers = reader.read(text, "")[0]
+    forms, values = moments.forms[filled], moments.values[filled]
+    dated = forms & DATE > 0
+    shares = {
+        "date": dated & (values % DAY == 0).all(),
+        "stamp": (dated & (forms & CLOCK > 0)) | (forms == NUMBER),
+        "clock": forms & CLOCK > 0,
+        "text": text.filter(filled).str.contains(r"^0\d+$").to_numpy(),
+        "number": ~np.isnan(numbers[filled]),
+    }
+    holds = next((kind for kind, fits in shares.items() if fits.sum() * 2 > len(fits)), "text")
+    return Profile(column.name, holds if filled.any() else "empty", text, moments, numbers)
+
+
+def unnamed_times(profiles: Sequence[Profile]) -> list[Profile]:
+    """The columns that look like times by their values alone. An id may look like a stamp."""
+    soon = time.time_ns() + 400 * DAY
+    found = [each for each in profiles if each.holds in ("stamp", "clock")]
+    likely = [each for each in found if np.median(each.moments.values) < soon] or found
+    return [each for each in likely if not each.counts_rows] or likely
+
+
+def finest_if_same(times: Sequence[Profile]) -> Profile | None:
+    """The most exact of several time columns, if they all hold the same times."""
+
+    def zoned(each: Profile) -> bool:
+        return bool((each.moments.forms & (ZONE | NUMBER)).any())
+
+    def step(each: Profile) -> int:
+        values = each.moments.values
+        return next(10**power for power in range(9, -1, -1) if not (values % 10**power).any())
+
+    best = min(times, key=lambda each: (step(each), each.holds != "stamp", not zoned(each)))
+    for other in times:
+        both = (best.moments.forms > 0) & (other.moments.forms > 0)
+        ahead = (best.moments.values - other.moments.values)[both]
+        if zoned(best) != zoned(other) or other.holds != best.holds:
+            ahead %= 15 * MINUTE
+        if not (np.abs(ahead) < step(other)).all():
+            return None
+    return best
+
+
+def content_by_values(profiles: Sequence[Profile]) -> str | None:
+    """ "bar" or "quote", if columns without names behave like those."""
+    columns = [each.numbers for each in profiles if each.holds == "number" and not each.counts_rows]
+    for opens, high, low, close in zip(*(columns[step:] for step in range(4)), strict=False):
+        within = (low <= np.minimum(opens, close)) & (np.maximum(opens, close) <= high)
+        if np.mean(within & (high < 2 * low)) > 0.9:
+            return "bar"
+    for bid, ask in combinations(columns[:6], 2):
+        if np.mean((bid <= ask) & (ask < 1.02 * bid)) > 0.9 and np.mean(bid < ask) > 0.5:
+            return "quote"
+    return None
+
+
+def roles_by_values(profiles: Sequence[Profile]) -> dict[str, str]:
+    """The symbol, price and size among columns without names. Raises if they are unclear."""
+    labels = [each for each in profiles if each.is_label]
+    if len(labels) > 1:
+        raise _unclear(labels, "the symbol", "--symbol-column")
+    numbers = [each for each in profiles if each.holds == "number"]
+    if len(numbers) > 2:
+        numbers = [
+            each for each in numbers if not _is_flag(each) and not _is_product(each, numbers)
+        ]
+    if len(numbers) > 2 or (numbers and len(numbers[0].numbers) >= 20):
+        numbers = [each for each in numbers if not each.counts_rows]
+    if len(numbers) > 2:
+        raise _unclear(numbers, "the price and the size", "--price-column and --size-column")
+    if len(numbers) == 2 and _is_price_second(*numbers):
+        numbers.reverse()
+    roles = dict(zip(("price", "size"), (each.name for each in numbers), strict=False))
+    return roles | ({"symbol": labels[0].name} if labels else {})
+
+
+def splits_prices(label: Profile, price: Profile) -> bool:
+    """Whether a column's values go with prices so far apart that they must be different symbols."""
+    frame = pl.DataFrame({"label": label.text, "price": price.numbers}).filter(pl.col("price") > 0)
+    ranges = frame.drop_nans().group_by("label").agg(low=pl.min("price"), high=pl.max("price"))
+    ends = sorted(ranges.select("low", "high").rows())
+    apart = [after[0] > 1.1 * before[1] for before, after in pairwise(ends)]
+    return label.is_label and 2 * len(ends) <= len(frame) and sum(apart) * 2 >= max(len(apart), 1)
+
+
+def _is_price_second(first: Profile, second: Profile) -> bool:
+    """A price moves little from trade to trade, and a size much."""
+
+    def jumpiness(each: Profile) -> float:
+        logs = np.log(each.numbers[each.numbers > 0])
+        return float(np.quantile(np.abs(np.diff(logs)), 0.75)) if len(logs) > 1 else 0.0
+
+    whole = [not np.nan_to_num(each.numbers % 1).any() for each in (first, second)]
+    if whole[0] != whole[1] and max(jumpiness(first), jumpiness(second)) < 0.05:
+        return whole[0] and jumpiness(second) > jumpiness(first)
+    return jumpiness(second) < 0.05 < jumpiness(first)
+
+
+def _is_flag(column: Profile) -> bool:
+    return bool(np.isin(column.numbers, (-1, 0, 1, 2)).all())
+
+
+def _is_product(column: Profile, others: Sequence[Profile]) -> bool:
+    factors = [each.numbers for each in others[: others.index(column)][:6] if not _is_flag(each)]
+    with np.errstate(all="ignore"):
+        products = (first * second for first, second in combinations(factors, 2))
+        return any(np.mean(np.isclose(column.numbers, each, 1e-3, 0)) > 0.9 for each in products)
+
+
+def _is_monotone(numbers: NDArray[np.float64]) -> bool:
+    return bool(abs(np.nanmean(np.sign(np.diff(numbers)))) > 0.9)
+
+
+def _unclear(columns: Sequence[Profile], what: str, flags: str) -> InputError:
+    names = ", ".join(each.name for each in columns[:10])
+    return InputError(f"cannot tell {what} among columns {names}. Say with {flags}.")

@@ -1,0 +1,96 @@
+"""A column of any type as nanoseconds, with what each cell held: a date, a clock time or both."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from acdstream.connectors.fields.scanning import (
+    ANY_EPOCH,
+    CLOCK,
+    DATE,
+    LAST_STAMP,
+    ZONE,
+    scan_times,
+)
+from acdstream.connectors.fields.spellings import DateOrder, respelled
+from acdstream.errors import InputError
+
+_NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6}
+
+
+class Moments(NamedTuple):
+    """As `scan_times` gives them."""
+
+    values: NDArray[np.int64]
+    forms: NDArray[np.int8]
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """Any column as text. Cells that have no spelling become "?", which nothing reads."""
+    if column.dtype == pl.String:
+        return column
+    try:
+        return column.cast(pl.String)
+    except pl.exceptions.PolarsError:
+        return pl.repeat("?", len(column), eager=True)
+
+
+def joined(text: pl.Series) -> bytes:
+    """The cells as the kernels take them."""
+    text = text.fill_null("")
+    if text.str.contains("\0", literal=True).any():
+        text = text.str.replace_all("\0", " ", literal=True)
+    cells: bytes = text.append(pl.Series([""])).str.join("\0").cast(pl.Binary).item()
+    return cells
+
+
+def scanned(cells: bytes, count: int, power: int = ANY_EPOCH) -> Moments:
+    moments = Moments(np.empty(count, np.int64), np.empty(count, np.int8))
+    scan_times(np.frombuffer(cells, np.uint8), power, *moments)
+    return moments
+
+
+def moments_of(column: pl.Series, order: DateOrder, power: int = ANY_EPOCH) -> Moments:
+    """Read a column in whichever of the usual spellings each cell has."""
+    if column.dtype.is_temporal():
+        return _typed(column)
+    text = as_text(column)
+    moments = scanned(joined(text), len(text), power)
+    rows = np.flatnonzero(moments.forms == 0)
+    if len(rows):
+        again = scanned(joined(respelled(text.gather(rows), order)), len(rows), power)
+        moments.values[rows], moments.forms[rows] = again
+    return moments
+
+
+def formatted_moments(text: pl.Series, spelling: str) -> Moments:
+    """Read a column by a strptime format."""
+    pattern, text = spelling.replace(".%f", "%.f"), text.str.strip_chars()
+    try:
+        if not has_date(spelling):
+            return _typed(text.str.to_time(pattern, strict=False))
+        coarse = _typed(text.str.to_datetime(pattern, strict=False, time_unit="ms"))
+        # Nanoseconds overflow for far years, so only the stamps in range are read again.
+        text = text.clone().scatter(np.flatnonzero(coarse.forms == 0), None)
+        return _typed(text.str.to_datetime(pattern, strict=False, time_unit="ns"))
+    except pl.exceptions.PolarsError as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(f"--time-format {spelling!r} cannot be used: {reason}") from None
+
+
+def has_date(spelling: str) -> bool:
+    return any(f"%{letter}" in spelling for letter in "YyFDsc+")
+
+
+def _typed(column: pl.Series) -> Moments:
+    if column.dtype == pl.Date:
+        unit, form = 86_400 * 10**9, DATE
+    else:
+        unit, form = _NANOSECONDS[getattr(column.dtype, "time_unit", "ns")], CLOCK
+        if isinstance(column.dtype, pl.Datetime):
+            form |= DATE | (ZONE if column.dtype.time_zone else 0)
+    counts = column.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+    valid = (counts >= 0) & (counts < LAST_STAMP // unit)
+    return Moments(np.where(valid, counts, 0) * unit, np.where(valid, form, 0).astype(np.int8))

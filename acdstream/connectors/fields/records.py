@@ -1,0 +1,158 @@
+"""From a JSON document to flat records, out of whatever envelope they came in."""
+
+import functools
+import json
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import msgspec
+
+from acdstream.connectors.fields.matching import GENERAL, column_names, match_unnamed
+from acdstream.connectors.fields.names import named, vocabulary
+from acdstream.connectors.fields.symbols import NESTED
+from acdstream.settings.input import Layout
+
+ENVELOPES = vocabulary(
+    "data events trades ticks quotes result results message payload records items rows"
+)
+
+Record = dict[str, Any]
+
+_STRING = re.compile(rb'"[^"\\]*(?:\\.[^"\\]*)*"')
+_BRACKETS = bytes.maketrans(b"{}", b"[]")
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_CONTAINERS = (dict, list)
+
+
+class UnreadableError(Exception):
+    """With a reason and a detail, as a Fault has them."""
+
+
+def exact_float(text: str) -> str:
+    """A JSON float as text, as stamps need all digits. A fourth decimal marks the point as one."""
+    return text + "0" if text[-4:-3] == "." and text[-3:].isdigit() else text
+
+
+_decode = msgspec.json.Decoder(float_hook=exact_float).decode
+LENIENT = json.JSONDecoder(parse_float=exact_float, parse_constant=str)
+
+
+def parse(document: bytes, max_nesting: int) -> Any:
+    """Also reads a byte-order mark, UTF-16, NaN and a comma at the end."""
+    try:
+        try:
+            value = _decode(document)
+        except (ValueError, msgspec.MsgspecError):
+            text = document.decode(json.detect_encoding(document))
+            value = LENIENT.decode(text.rstrip().removesuffix(","))
+            return checked(value, max_nesting)
+    except RecursionError:
+        raise _too_deep(max_nesting) from None
+    except ValueError as error:
+        binary = " Avro and Protobuf are not read." if document[:1] < b"\t" and document else ""
+        cause = error.msg if isinstance(error, json.JSONDecodeError) else str(error)[:80]
+        raise UnreadableError("malformed", f"not valid JSON ({cause}).{binary}") from None
+    _check_nesting(document, max_nesting)
+    return value
+
+
+def checked(value: Any, max_nesting: int) -> Any:
+    """A value from the lenient decoder, held to the limits of the strict one."""
+    try:
+        _check_nesting(msgspec.json.encode(value), max_nesting)
+    except UnicodeError:
+        raise UnreadableError("malformed", "the JSON holds text that is not Unicode") from None
+    return value
+
+
+def records_of(
+    value: Any, layouts: Sequence[Layout], outer: Record | None = None
+) -> Iterator[tuple[Record, Layout | None]]:
+    """Each record with the fields of its envelopes, and its layout if it was an array."""
+    outer = outer or {}
+    if isinstance(value, dict):
+        yield from _from_object(value, layouts, outer)
+    elif not isinstance(value, list):
+        raise UnreadableError("not_a_tick", "found a bare value, not a JSON object or array")
+    elif not any(isinstance(item, _CONTAINERS) for item in value):
+        if value:
+            layout = match_unnamed(layouts, [value], "")
+            own = dict(zip(column_names(layout, len(value)), value, strict=True))
+            yield outer | own, None if layout is GENERAL else layout
+    else:
+        frame = {f"frame.{at}": item for at, item in enumerate(value[:8], 1) if _is_plain(item)}
+        for item in value:
+            if isinstance(item, _CONTAINERS):
+                yield from records_of(item, layouts, outer | frame)
+
+
+def _from_object(
+    value: Record, layouts: Sequence[Layout], outer: Record
+) -> Iterator[tuple[Record, Layout | None]]:
+    wrapped = [name for name in ENVELOPES.intersection(value) if _holds_records(value[name])]
+    if not wrapped or "price" in value:
+        own = _flattened(value)
+        if outer and _times(tuple(own)):
+            stale = _times(tuple(outer))
+            outer = {name: item for name, item in outer.items() if name not in stale}
+        yield outer | own, None
+        return
+    outer = outer | {name: item for name, item in value.items() if _is_plain(item)}
+    for name in sorted(wrapped):
+        inner = value[name]
+        if isinstance(inner, dict) and (symbols := _by_symbol(inner)):
+            for symbol in symbols:
+                yield from records_of(inner[symbol], layouts, outer | {"symbol": symbol})
+        else:
+            yield from records_of(inner, layouts, outer)
+
+
+def _by_symbol(value: Record) -> list[str]:
+    """The keys of {"AAPL": [records], "MSFT": [records]}."""
+    lists = [name for name, item in value.items() if isinstance(item, list)]
+    symbols = all(name.isupper() for name in lists)
+    return lists if symbols and len(value) - len(lists) <= 1 else []
+
+
+def _holds_records(value: Any) -> bool:
+    if isinstance(value, list):
+        return bool(value) and isinstance(value[0], _CONTAINERS)
+    return isinstance(value, dict)
+
+
+def _is_plain(value: Any) -> bool:
+    return not isinstance(value, _CONTAINERS)
+
+
+def _flattened(value: Record, prefix: str = "") -> Record:
+    flat = {}
+    for name, item in value.items():
+        if type(item) is dict and item:
+            flat.update(_flattened(item, f"{prefix}{name}."))
+        else:
+            flat[prefix + name] = NESTED if type(item) in _CONTAINERS else item
+    return flat
+
+
+def _times(names: tuple[str, ...]) -> list[str]:
+    return _cached_times(names) if sum(map(len, names)) < 1024 else named(names, "time")
+
+
+@functools.lru_cache(maxsize=256)
+def _cached_times(names: tuple[str, ...]) -> list[str]:
+    return named(names, "time")
+
+
+def _check_nesting(document: bytes, limit: int) -> None:
+    if document.count(b"[") + document.count(b"{") <= limit:
+        return
+    brackets = _STRING.sub(b"", document).translate(_BRACKETS, _NOT_BRACKETS)
+    for _ in range(limit):
+        brackets = brackets.replace(b"[]", b"")
+    if brackets:
+        raise _too_deep(limit)
+
+
+def _too_deep(limit: int) -> UnreadableError:
+    return UnreadableError("too_deep", f"the JSON nests deeper than input.max_nesting, {limit}")

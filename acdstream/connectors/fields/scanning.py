@@ -1,0 +1,222 @@
+"""Kernels that read times and ids from text. Each cell of the text ends with a zero byte."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acdstream.compiled import inlined, kernel
+
+# What a cell held: none of these if it is unreadable.
+DATE = 1
+CLOCK = 2
+ZONE = 4
+NUMBER = 8
+
+ANY_EPOCH = -1
+"""In place of a unit: take the one in which the number falls between 1980 and 2100."""
+
+_SECOND = 10**9
+_FIRST_EPOCH = 315_532_800 * _SECOND
+LAST_STAMP = 4_102_444_800 * _SECOND
+_ZERO, _SPACE, _QUOTE, _PLUS, _COMMA, _MINUS, _POINT, _SLASH, _COLON, _UNDERSCORE = b'0 "+,-./:_'
+_A, _C, _D, _E, _G, _L, _M, _N, _P, _T, _U, _Z = b"acdeglmnptuz"
+_LOWER = 0x20
+
+Text = NDArray[np.uint8]
+
+
+@kernel
+def scan_times(text: Text, power: int, values: NDArray[np.int64], forms: NDArray[np.int8]) -> None:
+    """Read year-first dates, times of day, both, or numbers of 10**power nanoseconds, exactly.
+
+    A value is in nanoseconds: since 1970 if it has a date, else since midnight; in UTC if it has a
+    zone, else on the local clock.
+    """
+    at = 0
+    for row in range(len(values)):
+        start, end, at = _next_cell(text, at)
+        value, form = _moment(text, start, end, power == ANY_EPOCH)
+        if form == 0:
+            value, form = _number(text, start, end, power)
+        values[row], forms[row] = value, form
+
+
+@kernel
+def scan_ids(text: Text, ids: NDArray[np.uint64]) -> None:
+    """A whole number is its own id, and other text gets its FNV-1a hash. Empty or null is 0."""
+    at = 0
+    for row in range(len(ids)):
+        start, end, at = _next_cell(text, at)
+        if end - start > 2 and text[end - 2] == _POINT and text[end - 1] == _ZERO:
+            end -= 2
+        number, digest, whole = np.uint64(0), np.uint64(0xCBF29CE484222325), end - start <= 20
+        for index in range(start, end):
+            whole = whole and _is_digit(text[index])
+            number = number * np.uint64(10) + np.uint64(text[index] - _ZERO)
+            digest = (digest ^ np.uint64(text[index])) * np.uint64(0x100000001B3)
+        null = end - start == 4 and _spells(text, start, _N, _U, _L) and text[end - 1] == _L
+        ids[row] = np.uint64(0) if null else number if whole else digest
+
+
+@kernel
+def count_steps_back(
+    time: NDArray[np.int64], code: NDArray[np.int32], previous: NDArray[np.int64]
+) -> int:
+    """The ticks that are earlier than the one before them of the same symbol."""
+    count = 0
+    for row in range(len(time)):
+        count += time[row] < previous[code[row]]
+        previous[code[row]] = time[row]
+    return count
+
+
+@inlined
+def _next_cell(text: Text, start: int) -> tuple[int, int, int]:
+    """The cell without spaces and quotes around it, and where the next one starts."""
+    end = start
+    while text[end] != 0:
+        end += 1
+    after = end + 1
+    while start < end and (text[start] == _SPACE or text[start] == _QUOTE):
+        start += 1
+    while start < end and (text[end - 1] == _SPACE or text[end - 1] == _QUOTE):
+        end -= 1
+    return start, end, after
+
+
+@inlined
+def _is_digit(byte: int) -> bool:
+    return _ZERO <= byte <= _ZERO + 9
+
+
+@inlined
+def _spells(text: Text, at: int, first: int, second: int, third: int) -> bool:
+    return bool(
+        text[at] | _LOWER == first
+        and text[at + 1] | _LOWER == second
+        and text[at + 2] | _LOWER == third
+    )
+
+
+@inlined
+def _digits(text: Text, at: int) -> tuple[int, int, int]:
+    """The value of the first nine digits at `at`, how many there are, and where they end."""
+    value = count = 0
+    while _is_digit(text[at + count]):
+        if count < 9:
+            value = value * 10 + (text[at + count] - _ZERO)
+        count += 1
+    return value, count, at + count
+
+
+@inlined
+def _moment(text: Text, at: int, end: int, compact: bool) -> tuple[int, int]:
+    year, count, after = _digits(text, at)
+    mark = text[after]
+    if mark == _COLON:
+        return _clock(text, at, end)
+    if count == 4 and mark in (_MINUS, _SLASH, _POINT):
+        month, count, after = _digits(text, after + 1)
+        if count > 2 or text[after] != mark:
+            return 0, 0
+        day, count, after = _digits(text, after + 1)
+        if count > 2:
+            return 0, 0
+    elif count == 8 and compact:
+        year, month, day = year // 10_000, year // 100 % 100, year % 100
+    else:
+        return 0, 0
+    length = 28 + (year % 4 == 0) if month == 2 else 30 + (month + month // 8) % 2
+    if not (1970 <= year < 2100 and 1 <= month <= 12 and 1 <= day <= length):
+        return 0, 0
+    # Years that start in March put the leap day last. Every fourth year is leap in this range.
+    years, months = year - 1968 - (month < 3), (month + 9) % 12
+    midnight = (years * 1461 // 4 + (153 * months + 2) // 5 + day - 672) * 86_400 * _SECOND
+    if after == end:
+        return midnight, DATE
+    while text[after] | _LOWER in (_T, _D) or text[after] in (_SPACE, _COMMA, _MINUS, _UNDERSCORE):
+        after += 1
+    value, form = _clock(text, after, end)
+    return midnight + value, (DATE | form if form else 0)
+
+
+@kernel
+def _clock(text: Text, at: int, end: int) -> tuple[int, int]:
+    hour, count, at = _digits(text, at)
+    if not 1 <= count <= 2 or text[at] != _COLON:
+        return 0, 0
+    minute, count, at = _digits(text, at + 1)
+    second = fraction = 0
+    if count == 2 and text[at] == _COLON:
+        second, count, at = _digits(text, at + 1)
+        mark = text[at]
+        if mark in (_POINT, _COMMA, _COLON):
+            fraction, places, at = _digits(text, at + 1)
+            if places == 0 or (mark == _COLON and places % 3):
+                return 0, 0
+            for _ in range(places, 9):
+                fraction *= 10
+    if count != 2 or hour > 23 or minute > 59 or second > 60:
+        return 0, 0
+    while at < end and text[at] == _SPACE:
+        at += 1
+    if text[at] | _LOWER in (_A, _P) and text[at + 1] | _LOWER == _M and hour <= 12:
+        hour = hour % 12 + 12 * (text[at] | _LOWER == _P)
+        at += 2
+    value = ((hour * 60 + minute) * 60 + second) * _SECOND + fraction
+    if at == end:
+        return value, CLOCK
+    offset, valid = _offset_minutes(text, at, end)
+    return value - offset * 60 * _SECOND, (CLOCK | ZONE if valid else 0)
+
+
+@inlined
+def _offset_minutes(text: Text, at: int, end: int) -> tuple[int, bool]:
+    while at < end and text[at] == _SPACE:
+        at += 1
+    if text[at] | _LOWER == _Z:
+        return 0, at + 1 == end
+    if _spells(text, at, _U, _T, _C) or _spells(text, at, _G, _M, _T):
+        at += 3
+        if at == end:
+            return 0, True
+    if text[at] != _PLUS and text[at] != _MINUS:
+        return 0, False
+    sign = 1 if text[at] == _PLUS else -1
+    hours, count, at = _digits(text, at + 1)
+    minutes, valid = 0, 1 <= count <= 2
+    if count == 4:
+        hours, minutes, valid = hours // 100, hours % 100, True
+    elif valid and text[at] == _COLON:
+        minutes, count, at = _digits(text, at + 1)
+        valid = count == 2
+    return sign * (hours * 60 + minutes), valid and at == end and hours <= 14 and minutes < 60
+
+
+@kernel
+def _number(text: Text, start: int, end: int, power: int) -> tuple[int, int]:
+    _, whole, last = _digits(text, start)
+    if whole == 0:
+        return 0, 0
+    if text[last] == _POINT or text[last] == _COMMA:
+        last = _digits(text, last + 1)[2]
+    after = last
+    if text[last] | _LOWER == _E:
+        exponent, count, after = _digits(text, last + 1 + (text[last + 1] == _PLUS))
+        whole += exponent if count else 99
+    while text[start] == _ZERO and _is_digit(text[start + 1]):
+        start, whole = start + 1, whole - 1
+    any_epoch = power == ANY_EPOCH
+    if any_epoch:
+        power = min(9, (19 - whole) // 3 * 3)
+    places = whole + power
+    if after != end or power < 0 or places > 19 or (places == 19 and text[start] > _ZERO + 4):
+        return 0, 0
+    value = 0
+    for _ in range(places):
+        if start < last and not _is_digit(text[start]):
+            start += 1
+        value = value * 10 + (text[start] - _ZERO if start < last else 0)
+        start += 1
+    if value >= LAST_STAMP or (any_epoch and value < _FIRST_EPOCH):
+        return 0, 0
+    return value, NUMBER

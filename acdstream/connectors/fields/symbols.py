@@ -1,0 +1,57 @@
+"""Symbols as text, each with a small number."""
+
+import re
+import unicodedata
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from acdstream.connectors.fields.faults import quoted
+
+MISSING = -1
+UNUSABLE = -2
+
+NESTED = "[...]"
+"""Stands for a JSON array where one value was expected."""
+
+_MAX_CHARACTERS = 128
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00\u200b\ufeff]")
+
+
+class SymbolTable(dict[str | bytes | None, int]):
+    """The code of each spelling: an index into `names`, MISSING or UNUSABLE."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.names: list[str] = []
+
+    def __missing__(self, spelling: str | bytes | None) -> int:
+        text = spelling.decode(errors="replace") if isinstance(spelling, bytes) else spelling or ""
+        if len(text) > _MAX_CHARACTERS:
+            return UNUSABLE
+        name = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+        if name.startswith('="') and name.endswith('"'):
+            name = name[2:-1]
+        if not name:
+            return MISSING
+        if name == NESTED or re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffd]", name):
+            return UNUSABLE
+        if name not in self:
+            self[name] = len(self.names)
+            self.names.append(name)
+        self[spelling] = self[name]
+        return self[name]
+
+    def codes(self, text: pl.Series) -> NDArray[np.int32]:
+        text = text.fill_null("")
+        distinct = text.unique(maintain_order=True)
+        codes = np.array([self[spelling] for spelling in distinct], np.int32)
+        found: NDArray[np.int32] = codes[text.cast(pl.Enum(distinct)).to_physical().to_numpy()]
+        return found
+
+
+def why_unusable(text: str | None) -> str:
+    if not (text or "").strip():
+        return "the symbol is empty: give --default-symbol"
+    return f"the symbol {quoted(text)} is not plain text of up to {_MAX_CHARACTERS} characters"

@@ -1,0 +1,69 @@
+"""Which column holds the time of a trade, and which its date."""
+
+from collections.abc import Mapping, Sequence
+
+from acdstream.connectors.fields.faults import quoted
+from acdstream.connectors.fields.guessing import Profile, finest_if_same, unnamed_times
+from acdstream.connectors.fields.names import NAMES, is_arrival_time, key, named
+from acdstream.errors import InputError
+
+
+def choose_time(
+    fields: Sequence[str], profiles: Mapping[str, Profile] | None
+) -> tuple[str | None, str | None]:
+    """The column, and a remark if another was passed over. Raises if several are as likely.
+
+    Without profiles, only the names count.
+    """
+    times, dates = named(fields, "time"), named(fields, "date")
+    if profiles is None:
+        usual = [name for name in times if key(name) in NAMES["time"]]
+        return _only(
+            ["timestamp"] if "timestamp" in usual[:1] and usual[1:] else times or dates[:1]
+        )
+    found = [profiles[name] for name in times + dates if profiles[name].holds in ("stamp", "clock")]
+    found = found or [profiles[name] for name in times if profiles[name].holds == "number"]
+    if not found:
+        taken = {name for role in ("price", "size", "id", "symbol") for name in named(fields, role)}
+        found = unnamed_times([each for name, each in profiles.items() if name not in taken])
+    if len(found) > 1 and found[0].holds != "number" and (same := finest_if_same(found)):
+        return same.name, None
+    undated = [name for name, each in profiles.items() if each.holds == "date"]
+    return _only([each.name for each in found] or (times + dates + undated)[:1])
+
+
+def choose_date(
+    fields: Sequence[str], time: str, profiles: Mapping[str, Profile] | None
+) -> str | None:
+    """The column with the date, if the times may need one."""
+    if profiles is not None and profiles[time].holds == "stamp" and not _is_digits(profiles[time]):
+        return None
+    dates = named(fields, "date")
+    if not dates and profiles is not None:
+        dates = [name for name, each in profiles.items() if each.holds == "date"]
+        if len(dates) > 1:
+            raise InputError(f"{listed(dates)} all hold dates. Choose one with --date-column.")
+    return next((name for name in dates if name != time), None)
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(map(quoted, names[:12])) + (", ..." if len(names) > 12 else "")
+
+
+def _is_digits(column: Profile) -> bool:
+    return bool(column.text.str.contains(r"^\d+$").any())
+
+
+def _only(names: list[str]) -> tuple[str | None, str | None]:
+    if len(names) <= 1:
+        return next(iter(names), None), None
+    best, others = names[0], names[1:]
+    usual = [key(name) in NAMES["time"] for name in names]
+    if usual[0] and (
+        all(map(is_arrival_time, others)) or (key(best) == "timestamp" and not any(usual[1:]))
+    ):
+        return best, f"took the time from {quoted(best)}, not {listed(others)}: see --time-column"
+    raise InputError(
+        f"several columns may be the time of the trade: {listed(names)}. "
+        "Choose one with --time-column."
+    )

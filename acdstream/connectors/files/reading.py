@@ -1,0 +1,206 @@
+"""One file's ticks, in the order of its rows."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import PurePath
+
+import numpy as np
+import polars as pl
+
+from acdstream.connectors.fields.conversion import Context, Converted, Converter
+from acdstream.connectors.fields.documents import DocumentReader
+from acdstream.connectors.fields.faults import Fault, quoted
+from acdstream.connectors.fields.kinds import QUOTE, TRADE
+from acdstream.connectors.fields.matching import GENERAL, column_names, match_named, match_unnamed
+from acdstream.connectors.fields.moments import as_text
+from acdstream.connectors.fields.names import NAMES, key
+from acdstream.connectors.fields.plans import make_plan
+from acdstream.connectors.fields.scanning import count_steps_back
+from acdstream.connectors.fields.time_choice import listed
+from acdstream.connectors.files.delimited import delimited_table
+from acdstream.connectors.files.file_names import date_from, symbol_from
+from acdstream.connectors.files.formats import open_content
+from acdstream.connectors.files.json_text import JsonFile, is_json
+from acdstream.connectors.files.report import FileReport
+from acdstream.connectors.files.tables import Chunk, Table
+from acdstream.connectors.files.text import Text
+from acdstream.connectors.files.unpacking import Content
+from acdstream.connectors.vendors.catalog import layouts_for
+from acdstream.errors import InputError
+from acdstream.market.ticks import TickBatch
+
+
+class FileReading:
+    """Reads one file, or one member of an archive, and fills in its report."""
+
+    def __init__(self, name: str, path: PurePath, context: Context, alone: bool) -> None:
+        self.report = FileReport(name)
+        self._path, self._alone = path, alone
+        self._context = replace(context, file_name=path.name, date=date_from(path, GENERAL))
+        self._stated = context.settings.input
+        self._text: Text | None = None
+        self._previous = np.zeros(0, np.int64)
+        self._symbol = self._stated.default_symbol or symbol_from(path, GENERAL, alone)
+
+    def content_ticks(self, content: Content) -> Iterator[TickBatch]:
+        opened = open_content(content, self._stated)
+        self.report.detected["packing"] = list(content.packing)
+        if isinstance(opened, Text):
+            self._text = opened
+            if is_json(opened.start()):
+                yield from self._accounted(self._from_json(opened))
+                return
+            opened = iter([delimited_table(opened, self._stated)])
+        yield from self.table_ticks(opened)
+
+    def table_ticks(self, tables: Iterable[Table]) -> Iterator[TickBatch]:
+        return self._accounted(part for table in tables for part in self._from_table(table))
+
+    def _accounted(self, parts: Iterable[Converted]) -> Iterator[TickBatch]:
+        report, unknown = self.report, {"price": 0, "size": 0}
+        for part in parts:
+            self._check_encoding(part.faults)
+            report.add_faults(part.faults)
+            report.trades += len(part.ticks)
+            report.skipped.update(part.skipped)
+            report.check_bad_share(self._stated.max_bad_share, at_end=False)
+            if len(ticks := part.ticks):
+                self._previous = np.pad(
+                    self._previous, (0, len(ticks.symbols) - len(self._previous))
+                )
+                report.out_of_order += count_steps_back(ticks.time, ticks.code, self._previous)
+                unknown["price"] += int(np.isnan(ticks.price).sum())
+                unknown["size"] += int(np.isnan(ticks.size).sum())
+                yield ticks
+        report.check_bad_share(self._stated.max_bad_share, at_end=True)
+        for role, count in unknown.items():
+            if 0 < count < report.trades:
+                report.remarks.append(f"kept {count:,} trades whose {role} is missing")
+        if self._text:
+            report.detected["encoding"] = self._text.encoding
+            if self._text.encoding == "cp1252" and not self._stated.encoding:
+                report.remarks.append("is not UTF-8, and was read as cp1252: see --encoding")
+
+    def _check_encoding(self, faults: list[Fault]) -> None:
+        if self._text and self._text.unknown_bytes:
+            for fault in faults:
+                if fault.reason == "bad_symbol":
+                    where = f"{self.report.name}, {self.report.unit} {fault.rows[0]}"
+                    raise InputError(f"{where}: {self._text.encoding_advice()}.")
+
+    def _from_json(self, text: Text) -> Iterator[Converted]:
+        file, reader = JsonFile(text, self._stated), DocumentReader(self._context)
+        self.report.unit = file.unit
+        self.report.detected["format"] = file.format
+        stated = self._stated.default_symbol
+        yield from file.read(reader, lambda _: stated if reader.has_symbols else self._symbol)
+        for converter in reversed(reader.converters.values()):
+            if converter.times.description:
+                self._describe(converter, [])
+
+    def _from_table(self, table: Table) -> Iterator[Converted]:
+        self.report.unit = table.unit
+        self.report.detected |= table.detected
+        layouts, sample = layouts_for(self._stated), table.sample
+        if not sample.width:
+            return
+        if table.has_header:
+            layout = match_named(layouts, sample.columns, self._path.name)
+        else:
+            layout = match_unnamed(layouts, sample.head(20).rows(), self._path.name)
+        if layout is GENERAL and self._stated.layout not in (None, "general"):
+            if len(layouts) > 1:
+                raise InputError(
+                    f"the file has none of the layouts {listed([e.name for e in layouts])}"
+                )
+            layout = layouts[0]
+        if not table.has_header:
+            sample = sample.clone()
+            sample.columns = column_names(layout, sample.width)
+        plan = make_plan(sample.columns, layout, self._stated, sample)
+        if plan.holds not in (TRADE, QUOTE if self._stated.quotes else TRADE):
+            self.report.skipped[plan.holds] += 0
+            return
+        if plan.problem:
+            if self._text and self._text.unknown_bytes:
+                raise InputError(f"{plan.problem} Besides, {self._text.encoding_advice()}.")
+            raise InputError(plan.problem)
+        comma_likely = table.detected.get("separator") == ";"
+        date = date_from(self._path, layout)
+        converter = Converter(plan, replace(self._context, date=date, comma_likely=comma_likely))
+        named = symbol_from(self._path, layout, self._alone)
+        self._symbol = self._stated.default_symbol or table.sheet or named
+        fallback = self._stated.default_symbol if "symbol" in plan.roles else self._symbol
+        own_names = dict(zip(table.sample.columns, sample.columns, strict=True))
+        for chunk in table.chunks([name for name in own_names if own_names[name] in plan.fields]):
+            frame = chunk.frame.clone()
+            frame.columns = [own_names[name] for name in frame.columns]
+            symbols = pl.repeat(fallback, len(frame), dtype=pl.String, eager=True)
+            found = converter.convert(frame, symbols)
+            found.faults = self._without_furniture(found.faults, frame, chunk)
+            found = found.renumbered(chunk.lines)
+            found.faults += chunk.faults
+            yield found
+        self._describe(converter, [name for name in sample.columns if name not in plan.fields])
+        if titles := table.detected.get("title_lines"):
+            self.report.remarks.append(f"passed over {titles} lines above the first row")
+
+    def _without_furniture(
+        self, faults: list[Fault], frame: pl.DataFrame, chunk: Chunk
+    ) -> list[Fault]:
+        """Blank rows, comments and repeated headers are no bad rows."""
+        kept = []
+        for fault in faults:
+            if fault.reason == "bad_time" and not fault.fatal:
+                cells = [
+                    as_text(each.gather(fault.rows)).str.strip_chars().fill_null("")
+                    for each in frame
+                ]
+                blank = np.all([(each == "").to_numpy() for each in cells], axis=0)
+                named = [
+                    (each.str.to_lowercase() == each.name.lower()).to_numpy() for each in cells
+                ]
+                header = np.all(named, axis=0)
+                for row in fault.rows[~header & ~blank][:100].tolist():
+                    _check_no_new_header(frame.row(row), self.report.unit, chunk.lines[row])
+                fault = fault.only(~blank & ~header)
+            if len(fault.rows):
+                kept.append(fault)
+        return kept
+
+    def _describe(self, converter: Converter, unused: list[str]) -> None:
+        plan, remarks = converter.plan, list(converter.plan.remarks)
+        self.report.detected |= {
+            "layout": plan.layout.name,
+            "columns": plan.roles,
+            "time": converter.times.description,
+            "timezone": converter.clock.zone if converter.local_times else None,
+            "decimal": converter.numbers.mark or ".",
+        }
+        if converter.local_times:
+            source = converter.zone_source
+            advice = "" if source == "--timezone" else "; --timezone changes that"
+            zone = f"{converter.clock.zone}, from {source}{advice}"
+            remarks.append(f"the times have no zone, and were read as {zone}")
+        if converter.times.used_default_date and not self._stated.date:
+            remarks.append("the times have no date, and took that of the file's name: see --date")
+        if converter.used_fallback and not self._stated.default_symbol:
+            remarks.append(
+                f"has no symbols, so took {quoted(self._symbol)} from its name: "
+                "see --symbol-column and --default-symbol"
+            )
+        for role in ("price", "size"):
+            if role not in plan.roles and unused and not self._stated.quotes:
+                remarks.append(f"found no {role} among {listed(unused)}: see --{role}-column")
+        if converter.negative_sizes:
+            remarks.append("has negative sizes, which were taken as sales of that size")
+        self.report.remarks += [each for each in remarks if each not in self.report.remarks]
+
+
+def _check_no_new_header(cells: tuple[object, ...], unit: str, line: int) -> None:
+    """Files with their columns in another order, joined into one, would be misread."""
+    names = [key(str(cell)) for cell in cells]
+    if sum(any(name in NAMES[role] for role in NAMES) for name in names if len(name) > 3) >= 2:
+        raise InputError(
+            f"{unit} {line} is a second header, with other columns. Split the file there."
+        )

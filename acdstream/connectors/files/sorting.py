@@ -1,0 +1,143 @@
+"""A stable sort by time, in flat memory: sorted runs go to a temporary file and are merged."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acdstream.errors import AcdstreamError
+from acdstream.market.ticks import TickBatch
+
+RUN_TICKS = 3_000_000
+
+_COLUMNS = {"time": "i8", "code": "i4", "price": "f8", "size": "f8", "trade_id": "u8"}
+_MARK_EVERY = 2048
+_SAMPLE_TICKS = 50_000
+
+
+@dataclass(frozen=True)
+class _Run:
+    length: int
+    offsets: dict[str, int]
+    """Where each column starts in the file. Ids that are all 0 are left out."""
+    marks: NDArray[np.int64]
+    """The time of every `_MARK_EVERY`th tick."""
+
+
+class Sorter:
+    """Takes batches that share one list of symbols. Close it to free the temporary file."""
+
+    def __init__(self, symbols: Sequence[str], run_ticks: int = RUN_TICKS) -> None:
+        self._symbols, self._run_ticks = symbols, run_ticks
+        self._waiting: dict[str, list[NDArray[Any]]] = {name: [] for name in _COLUMNS}
+        self._waiting_ticks = 0
+        self._runs: list[_Run] = []
+        self._file: IO[bytes] | None = None
+        self._in_memory: TickBatch | None = None
+        self.total = 0
+
+    def add(self, ticks: TickBatch) -> None:
+        for name, parts in self._waiting.items():
+            parts.append(getattr(ticks, name))
+        self.total += len(ticks)
+        self._waiting_ticks += len(ticks)
+        if self._waiting_ticks >= self._run_ticks:
+            self._spill()
+
+    def finish(self) -> None:
+        if not self._runs:
+            self._in_memory = self._batch(dict(_in_order(self._waiting)))
+        elif self._waiting_ticks:
+            self._spill()
+
+    def sample(self) -> NDArray[np.int64]:
+        """Evenly spaced times, in order."""
+        if self._in_memory is not None:
+            times = self._in_memory.time
+        else:
+            times = np.sort(np.concatenate([run.marks for run in self._runs]))
+        return times[:: 1 + len(times) // _SAMPLE_TICKS]
+
+    def batches(self, size: int) -> Iterator[TickBatch]:
+        windows = [self._in_memory] if self._in_memory is not None else self._windows(size)
+        for window in windows:
+            for start in range(0, len(window), size):
+                yield window[start : start + size]
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def _batch(self, columns: dict[str, NDArray[Any]]) -> TickBatch:
+        return TickBatch(symbols=self._symbols, **columns)
+
+    def _spill(self) -> None:
+        offsets, marks = {}, np.zeros(0, np.int64)
+        try:
+            self._file = file = self._file or tempfile.TemporaryFile(prefix="acdstream-")  # noqa: SIM115
+            for name, column in _in_order(self._waiting):
+                if name == "time":
+                    marks = column[::_MARK_EVERY].copy()
+                if name != "trade_id" or column.any():
+                    offsets[name] = file.tell()
+                    file.write(column.data)
+            file.flush()
+        except OSError as error:
+            raise AcdstreamError(
+                f"cannot sort in {tempfile.gettempdir()}: {error.strerror}. It takes 36 bytes a "
+                "tick; set TMPDIR to a folder with room."
+            ) from None
+        self._runs.append(_Run(self._waiting_ticks, offsets, marks))
+        self._waiting_ticks = 0
+
+    def _windows(self, size: int) -> Iterator[TickBatch]:
+        """All ticks in order, cut at marks that lie about `size` ticks apart."""
+        times = np.concatenate([run.marks for run in self._runs])
+        owners = np.repeat(range(len(self._runs)), [len(run.marks) for run in self._runs])
+        places = np.concatenate([np.arange(len(run.marks)) for run in self._runs]) * _MARK_EVERY
+        step = max(size // _MARK_EVERY - len(self._runs), len(self._runs), 16)
+        starts = [0] * len(self._runs)
+        for cut in np.argsort(times, kind="stable")[step::step].tolist():
+            ends = [
+                int(places[cut])
+                if at == owners[cut]
+                else self._find(run, times[cut], at < owners[cut])
+                for at, run in enumerate(self._runs)
+            ]
+            yield self._merged(starts, ends)
+            starts = ends
+        yield self._merged(starts, [run.length for run in self._runs])
+
+    def _find(self, run: _Run, time: int, with_ties: bool) -> int:
+        """How many of the run's ticks come before that time."""
+        side: Any = "right" if with_ties else "left"
+        start = max(int(run.marks.searchsorted(time, side)) - 1, 0) * _MARK_EVERY
+        near = self._read(run, "time", start, min(start + _MARK_EVERY, run.length))
+        return start + int(near.searchsorted(time, side))
+
+    def _merged(self, starts: list[int], ends: list[int]) -> TickBatch:
+        spans = list(zip(self._runs, starts, ends, strict=True))
+        parts = {name: [self._read(run, name, *span) for run, *span in spans] for name in _COLUMNS}
+        return self._batch(dict(_in_order(parts)))
+
+    def _read(self, run: _Run, name: str, start: int, end: int) -> NDArray[Any]:
+        column = np.zeros(end - start, _COLUMNS[name])
+        if self._file and name in run.offsets and start < end:
+            self._file.seek(run.offsets[name] + start * column.itemsize)
+            self._file.readinto(column.data)  # type: ignore[attr-defined]
+        return column
+
+
+def _in_order(parts: dict[str, list[NDArray[Any]]]) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Each column joined and sorted by time. The parts are let go one column at a time."""
+    order = None
+    for name, pieces in parts.items():
+        column = np.concatenate(pieces) if pieces else np.zeros(0, _COLUMNS[name])
+        pieces.clear()
+        if name == "time" and (column[1:] < column[:-1]).any():
+            order = np.argsort(column, kind="stable")
+        blank = name == "trade_id" and not column.any()
+        yield name, column if order is None or blank else column.take(order)

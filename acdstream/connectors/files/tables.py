@@ -1,0 +1,36 @@
+"""What every tabular format hands over."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from acdstream.connectors.fields.faults import Fault, Rows
+
+SAMPLE_ROWS = 1000
+CHUNK_ROWS = 500_000
+
+
+@dataclass(frozen=True)
+class Chunk:
+    frame: pl.DataFrame
+    lines: Rows
+    """The number of each row, as the user's editor shows it."""
+    faults: list[Fault] = field(default_factory=list)
+    """Lines that could not be cut into the table's columns, by their numbers."""
+
+
+@dataclass(frozen=True)
+class Table:
+    sample: pl.DataFrame
+    """The first rows. Columns without a name have their number, from 1."""
+    has_header: bool
+    chunks: Callable[[Sequence[str]], Iterator[Chunk]]
+    """Reads the named columns of all rows. It can be called once."""
+    detected: dict[str, Any]
+    """For the report."""
+    unit: str = "row"
+    """What `Chunk.lines` counts."""
+    sheet: str | None = None
+    """Set if the file has several tables."""
