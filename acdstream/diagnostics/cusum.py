@@ -15,7 +15,7 @@ from acdstream.errors import InputError
 from acdstream.estimation.constraints import MOST_PERSISTENCE, Limit
 from acdstream.estimation.distributions.gamma import Exponential
 from acdstream.estimation.newton import INFEASIBLE, new_search
-from acdstream.estimation.problem import Problem, conventional
+from acdstream.estimation.problem import Problem
 from acdstream.estimation.result import FitResult
 from acdstream.estimation.starts import typical_point
 from acdstream.estimation.sweeps import HIGHEST_PSI, LOWEST_PSI, Sample, climb_exponential
@@ -72,7 +72,6 @@ class Cusum:
         self._problem = problem = problem_of(self.fit)
         free = problem.free
         self.dimensions = int(free.sum())
-        self._sample = conventional(problem.specification, problem.sample)
         self._typical = problem.overridden(typical_point(problem, 0.1, 0.8), {})
         self._whole = problem.overridden(self._typical, self.fit.params)
         self._params = problem.scaled.params(self._whole, LOWEST_PSI, HIGHEST_PSI)
@@ -104,7 +103,7 @@ class Cusum:
 
     def _fit_first(self, end: int, near: int) -> None:
         """Fit the first `end` durations, starting from the fit to the first `near`."""
-        problem, sample = self._problem, part(self._sample, 0, end)
+        problem, sample = self._problem, part(self._problem.sample, 0, end)
         rows, limits, _ = problem.constraints
         for start in self._points[near], self._typical:
             search = new_search(start, problem.free, rows, limits, _TOLERANCE)

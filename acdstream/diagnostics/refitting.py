@@ -7,10 +7,8 @@ import numpy as np
 
 from acdstream.errors import InputError
 from acdstream.estimation.checks import require_enough
-from acdstream.estimation.inference import Inference
-from acdstream.estimation.likelihood import Likelihood
 from acdstream.estimation.maximum import maximise
-from acdstream.estimation.problem import Problem, conventional
+from acdstream.estimation.problem import Problem
 from acdstream.estimation.result import FitResult
 from acdstream.estimation.sweeps import Sample
 
@@ -37,10 +35,7 @@ def with_durations(sample: Sample, durations: np.ndarray) -> Sample:
 def refit(problem: Problem, sample: Sample, start: Mapping[str, float] | None = None) -> FitResult:
     problem = dataclasses.replace(problem, data=sample)
     require_enough(sample.durations, int(problem.free.sum()))
-    scaled = conventional(problem.specification, problem.sample)
-    likelihood = Likelihood(problem.scaled, problem.family, scaled)
-    summit = maximise(problem, likelihood, dict(start or {}))
-    return FitResult(problem, Inference(problem, likelihood, summit.point), likelihood, summit)
+    return FitResult(problem, maximise(problem, dict(start or {})))
 
 
 def residuals_along(fit: FitResult, sample: Sample) -> np.ndarray:
