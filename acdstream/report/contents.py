@@ -10,7 +10,7 @@ from acdstream.engine.records import Alert, Evidence, ModelRecord, alert_order
 from acdstream.market.calendars import TradingCalendar
 from acdstream.replay.backtest import Backtest
 from acdstream.report.clock import day_positions
-from acdstream.report.views import overview
+from acdstream.report.views import day_json, overview
 
 MOST_ALERTS = 5000
 MOST_MODELS = 20_000
@@ -45,7 +45,7 @@ def report_index(
 def report_details(backtest: Backtest, alerts: Sequence[Alert]) -> dict[str, Any]:
     days, models = defaultdict(list), defaultdict(list)
     for day in backtest.days:
-        days[day.symbol].append((day.day, day.events, round(day.expected, 1), int(day.armed)))
+        days[day.symbol].append(day_json(day))
     for model in backtest.models:
         models[model.symbol].append(model)
     raised = Counter(alert.symbol for alert in backtest.alerts)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from acdstream.engine.records import FEED, Alert, alert_order
@@ -11,9 +11,10 @@ from acdstream.market.stamps import MINUTE
 TOGETHER_MINUTES = 5
 """Alerts of one kind on many symbols within this span are one market-wide incident."""
 FOLLOW_UP_MINUTES = 15
-"""Alerts on one symbol within this span of the first are one incident."""
+"""Alerts on one symbol whose times, or whose onsets, are this close are one incident."""
 
 _CHANCE_PER_DAY = 0.01
+_RUNS_IN_REACH = 4
 
 
 class Group(NamedTuple):
@@ -90,11 +91,15 @@ def _crowds(alerts: Sequence[Alert], crowd: int) -> list[Sequence[Alert]]:
     return [alerts[start:stop] for start, stop in spans]
 
 
-def _runs(alerts: Sequence[Alert]) -> Iterator[list[Alert]]:
-    run: list[Alert] = []
+def _runs(alerts: Sequence[Alert]) -> list[list[Alert]]:
+    """One symbol's alerts. Each joins the latest run that began, or was raised, at about its time."""
+    runs: list[list[Alert]] = []
     for alert in alerts:
-        if run and alert.time - run[0].time > FOLLOW_UP_MINUTES * MINUTE:
-            yield run
-            run = []
-        run.append(alert)
-    yield run
+        for run in reversed(runs[-_RUNS_IN_REACH:]):
+            apart = min(alert.time - run[0].time, abs(alert.onset - run[0].onset))
+            if apart <= FOLLOW_UP_MINUTES * MINUTE:
+                run.append(alert)
+                break
+        else:
+            runs.append([alert])
+    return runs

@@ -10,7 +10,10 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 Page = Literal["report", "live"]
 
 _FOLDER = Path(__file__).parent
-_SHARED = ("elements", "words", "charts", "evidence", "incident", "incidents", "symbols", "tabs")
+_SHARED = (
+    *("elements", "words", "tabs", "charts"),
+    *("evidence", "incident", "incidents", "symbol_charts", "symbols"),
+)
 _SCRIPTS = {
     "report": (*_SHARED, "heat_map", "run", "evaluation", "report"),
     "live": (*_SHARED, "marks", "live"),

@@ -6,7 +6,7 @@ from typing import Any
 
 from acdstream import __version__
 from acdstream.engine.levels import CRITICAL_SEVERITY, WARNING_SEVERITY
-from acdstream.engine.records import Alert
+from acdstream.engine.records import Alert, DayRecord
 from acdstream.market.calendars import TradingCalendar
 from acdstream.report.clock import regular_day
 from acdstream.report.grouping import crowd_size, group_alerts
@@ -36,6 +36,11 @@ def overview(
         "alerts": [alert.to_json() for alert in alerts],
         "incidents": [group.to_json() for group in group_alerts(alerts, crowd)],
     }
+
+
+def day_json(day: DayRecord) -> dict[str, Any]:
+    expected = round(day.expected, 1)
+    return {"day": day.day, "events": day.events, "expected": expected, "armed": day.armed}
 
 
 def strict_json(value: Any) -> str:

@@ -1,0 +1,106 @@
+// Times on the exchange's clock, numbers, and plain words for alerts.
+
+const SECOND = 1000, MINUTE = 60 * SECOND, HOUR = 60 * MINUTE, DAY = 24 * HOUR;
+const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+const FEED = "*";
+const LEVELS = ["info", "warning", "critical"];
+const LONGEST_CLAIM_DAYS = 1000;
+const KINDS = {
+  burst: ["Burst", "Trading is much faster than is usual for this time of day."],
+  lull: ["Lull", "Trading is much slower than is usual for this time of day."],
+  silence: ["Silence", "The gap since the last event is far longer than the model allows."],
+  dynamics: ["Change of dynamics", "The way in which events follow each other has changed, and the model is fitted again."],
+  fit: ["Poor model fit", "The model no longer describes the times between events."],
+};
+
+/** What the page shows. `source` fetches an alert's evidence and a symbol's history. */
+const page = { data: null, alerts: new Map(), source: null, zone: null, live: null };
+
+function load(data) {
+  if (data.zone !== page.data?.zone) page.zone = zoneFormat(data.zone);
+  page.data = data;
+  page.alerts = new Map(data.alerts.map((alert) => [alert.id, withMillis(alert)]));
+}
+
+function zoneFormat(timeZone) {
+  const fields = ["year", "month", "day", "hour", "minute", "second"].map((name) => [name, "numeric"]);
+  const options = { ...Object.fromEntries(fields), hourCycle: "h23" };
+  try {
+    return new Intl.DateTimeFormat("en-US", { ...options, timeZone });
+  } catch {
+    return Object.assign(new Intl.DateTimeFormat("en-US", { ...options, timeZone: "UTC" }), { unknown: true });
+  }
+}
+
+const zoneName = () => (page.zone.unknown ? "UTC" : page.data.zone.replaceAll("_", " "));
+const millis = (stamp) => (typeof stamp === "string" ? Date.parse(`${stamp.slice(0, 23)}Z`) : stamp);
+
+function withMillis(alert) {
+  return { ...alert, time: millis(alert.time), onset: millis(alert.onset), end: millis(alert.end) };
+}
+
+/** The time shifted so that its UTC fields read as the exchange's clock. */
+function local(time) {
+  const at = Object.fromEntries(page.zone.formatToParts(time).map((part) => [part.type, +part.value]));
+  return Date.UTC(at.year, at.month - 1, at.day, at.hour, at.minute, at.second) + (time - Math.floor(time / SECOND) * SECOND);
+}
+
+const isoDay = (day) => new Date(day * DAY).toISOString().slice(0, 10);
+const dayOf = (time) => Math.floor(local(time) / DAY);
+const clock = (time) => new Date(local(time)).toISOString().slice(11, 19);
+
+function dayName(day, withYear = true) {
+  const [year, month, date] = isoDay(day).split("-").map(Number);
+  return `${date} ${MONTHS[month - 1]}` + (withYear ? ` ${year}` : "");
+}
+
+const moment = (time) => `${dayName(dayOf(time))}, ${clock(time)}`;
+
+function span(length) {
+  if (length < 10 * SECOND) return `${+(length / SECOND).toFixed(1)} s`;
+  if (length < 2 * MINUTE) return `${Math.round(length / SECOND)} s`;
+  if (length < 2 * HOUR) return `${Math.round(length / MINUTE)} min`;
+  return length < 2 * DAY ? `${+(length / HOUR).toFixed(1)} h` : `${+(length / DAY).toFixed(1)} days`;
+}
+
+const count = (number) => Math.round(number).toLocaleString("en-US");
+const plural = (number, noun) => `${count(number)} ${noun}${Math.round(number) === 1 ? "" : "s"}`;
+const percent = (share) => `${Math.round(share * 100)}%`;
+const capital = (words) => words.charAt(0).toUpperCase() + words.slice(1);
+const distinct = (values) => [...new Set(values)];
+const total = (numbers) => numbers.reduce((sum, number) => sum + number, 0);
+
+function rounded(number, digits = 3) {
+  if (number === null || number === undefined) return "–";
+  if (Math.abs(number) >= 10 ** digits) return count(number);
+  return number.toLocaleString("en-US", { maximumSignificantDigits: digits });
+}
+
+const times = (factor) => `${rounded(factor, 2)}×`;
+const symbolName = (symbol) => (symbol === FEED ? "All symbols" : symbol);
+const kindName = (kind) => KINDS[kind]?.[0] ?? kind;
+
+/** Severity is log10(1 + days between such alerts). Far out, that is only an extrapolation. */
+function rarity(severity) {
+  const days = 10 ** severity - 1;
+  if (days > LONGEST_CLAIM_DAYS) return `rarer than once in ${count(LONGEST_CLAIM_DAYS)} days`;
+  return days < 1.5 ? "about once a day or more" : `about once in ${count(+days.toPrecision(2))} days`;
+}
+
+function headline(alert) {
+  if (alert.symbol === FEED) return "The feed went quiet";
+  const name = alert.monitor === "level" ? "Lasting shift" : kindName(alert.kind);
+  if (alert.kind === "silence" && alert.end !== null && dayOf(alert.end) === dayOf(alert.onset)) {
+    return `${name} for ${span(alert.end - alert.onset)}`;
+  }
+  if (alert.pace >= 1.25 && alert.kind !== "lull") return `${name}, ${times(alert.pace)} the usual pace`;
+  if (alert.pace && alert.pace <= 0.8 && alert.kind !== "burst") {
+    return `${name}, ${rounded(alert.pace * 100, 2)}% of the usual pace`;
+  }
+  return name;
+}
+
+function messageOf(alert) {
+  const prefix = `${alert.symbol}: `;
+  return alert.message.startsWith(prefix) ? alert.message.slice(prefix.length) : alert.message;
+}
