@@ -12,7 +12,6 @@ from acdstream.cli.input_options import with_input_flags
 from acdstream.cli.options import AsJson
 from acdstream.cli.series import Sampling, Series, sampling
 from acdstream.cli.tick_source import note
-from acdstream.errors import InputError
 
 if TYPE_CHECKING:
     import polars as pl
@@ -37,18 +36,12 @@ def durations(
     """
     import polars as pl
 
-    if (
-        out
-        and out.exists()
-        and any(out.resolve() == Path(name).resolve() for name in sampling.source.files)
-    ):
-        raise InputError(f"--out: {out} is the input; choose another file")
+    out = out and sampling.source.writable(out)
     each = [sampling.series(*part) for part in sampling.source.each().items()]
     if not any(len(series.values) for series in each):
         raise sampling.nothing_found(", ".join(sampling.source.files))
     tables = [_table(series) for series in each]
     if out:
-        out.parent.mkdir(parents=True, exist_ok=True)
         pl.concat(tables).write_csv(out)
         note(f"wrote {sum(map(len, tables)):,} durations to {out}")
     elif not as_json:

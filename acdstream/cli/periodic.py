@@ -79,9 +79,9 @@ def periodic(
         "forecast": _forecast(fit, series, steps or fit.model.period),
     }
     if simulate:
-        _write_simulation(fit, simulate, seed)
+        _write_simulation(fit, series.source.writable(simulate), seed)
     if plot:
-        fit.plot().write_html(plot)
+        fit.plot().write_html(series.source.writable(plot))
     print(json.dumps(_document(fit) | found, indent=2) if as_json else _text(fit, **found))
 
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class RegularSeries:
+    source: TickSource
     values: "Floats"
     seasons: "Seasons"
     allow_zeros: bool
@@ -58,22 +59,23 @@ def regular_series(
     from acdstream.estimation.periodic.seasons import Seasons
 
     if period is not None:
-        values = read_column(source.only_file, column)
+        values = read_column(source.only_file, column, source.settings.input)
         seasons = Seasons.of(period, len(values))
-        return RegularSeries(values, seasons, allow_zeros, partial(upcoming.in_turn, seasons))
-    dates, values = read_dated_column(source.only_file, column)
+        return RegularSeries(
+            source, values, seasons, allow_zeros, partial(upcoming.in_turn, seasons)
+        )
+    dates, values = read_dated_column(source.only_file, column, source.settings.input)
     order = dates.argsort(kind="stable")
     seasons = Seasons.of_dates(dates[order])
     after = partial(upcoming.after_date, seasons, dates.max(), source.calendar)
-    return RegularSeries(values[order], seasons, allow_zeros, after)
+    return RegularSeries(source, values[order], seasons, allow_zeros, after)
 
 
 def _from_ticks(source: TickSource, measure: str, interval_minutes: int | None) -> RegularSeries:
     from acdstream.estimation.periodic.activity import activity
     from acdstream.estimation.periodic.upcoming import after_activity
 
-    name, ticks = source.one()
-    source.note_closed_hours(name, ticks)
+    name, ticks = source.one("If this is a ready series, name its --column.")
     built = activity(
         ticks, source.calendar, measure, interval_minutes, source.closures(name, ticks)
     )
@@ -81,4 +83,4 @@ def _from_ticks(source: TickSource, measure: str, interval_minutes: int | None) 
     empty = f"; {built.empty_days:,} days without a trade are left out" * bool(built.empty_days)
     note(f"{name}: {len(built.values):,} values of {measure} per {per}{empty}")
     after = partial(after_activity, built, source.calendar, interval_minutes)
-    return RegularSeries(built.values, built.seasons, True, after)
+    return RegularSeries(source, built.values, built.seasons, True, after)

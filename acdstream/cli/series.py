@@ -64,7 +64,6 @@ class Sampling:
 
         spells = pooled_durations(ticks, self.source.calendar, self.events)
         spells = without_closures(spells, self.source.closures(name, ticks))
-        self.source.note_closed_hours(name, ticks)
         if self.diurnal == "none" or not len(spells):
             return Series(name, spells.seconds, spells=spells)
         adjustment = adjust(spells, self.diurnal, self.by_weekday, self.diurnal_size)
@@ -141,7 +140,7 @@ def _event_rule(
 
     given = {name: value for name, value in thresholds.items() if value is not None}
     kind = kind or next((name.split("_")[0] for name in given), configured.kind)
-    rule = configured.model_dump() if kind == configured.kind else {"kind": kind}
+    rule: dict[str, Any] = configured.model_dump() if kind == configured.kind else {"kind": kind}
     rule["merge_seconds"] = configured.merge_seconds if merge_seconds is None else merge_seconds
     return validate_settings({"events": rule | given}).events
 
@@ -164,9 +163,9 @@ def _series(
                 f"{sampling.flags[0]} needs ticks; ready durations are used as they are"
             )
         path = sampling.source.only_file
-        return Series(path, read_column(path, column), path)
+        return Series(path, read_column(path, column, sampling.source.settings.input), path)
 
-    series = sampling.series(*sampling.source.one())
+    series = sampling.series(*sampling.source.one("If these are ready durations, add --durations."))
     if not len(series.values):
         raise sampling.nothing_found(series.name)
     unit = f"adjusted by a {sampling.diurnal} curve" if series.adjustment else "in seconds"

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -51,8 +52,14 @@ class TickSource:
         parts = by_symbol(ticks)
         return {_listed(list(parts)): ticks} if self.pool else parts
 
-    def one(self) -> "tuple[str, TickBatch]":
-        parts = self.each()
+    def one(self, if_not_ticks: str) -> "tuple[str, TickBatch]":
+        """The name and ticks of the only symbol or basket. The advice is for other files."""
+        try:
+            parts = self.each()
+        except InputError as error:
+            if "--time-column" in str(error):
+                raise InputError(f"{error} {if_not_ticks}") from None
+            raise
         if len(parts) > 1:
             raise InputError(
                 f"found {len(parts)} symbols ({_listed(list(parts))}). "
@@ -74,13 +81,12 @@ class TickSource:
             )
         return closures
 
-    def note_closed_hours(self, name: str, ticks: "TickBatch") -> None:
-        """Say how many trades the calendar leaves out: a wrong zone shows here."""
-        from acdstream.market.schedule import Schedule
-
-        if outside := int((Schedule(self.calendar).locate(ticks.time) < 0).sum()):
-            doubt = " Check --calendar and --timezone." if 4 * outside > len(ticks) else ""
-            note(f"{name}: {outside:,} of {len(ticks):,} trades are outside trading hours.{doubt}")
+    def writable(self, path: Path) -> Path:
+        """A place for a result: its folder exists, and it is none of the inputs."""
+        if any(path.resolve() == Path(name).resolve() for name in self.files):
+            raise InputError(f"{path} is the input; write to another file")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path
 
     def _read(self) -> "TickBatch":
         import numpy as np

@@ -79,7 +79,7 @@ def fit_curve(
     bins = np.minimum(((phase - low) / (high - low) * _BINS).astype(np.intp), _BINS - 1)
     cells = _folds(day, bins) * _BINS + bins
     counts, sums = (
-        np.bincount(cells, weights, _FOLDS * _BINS).reshape(_FOLDS, _BINS)
+        np.bincount(cells, weights, _FOLDS * _BINS).reshape(_FOLDS, _BINS).astype(np.float64)
         for weights in (None, seconds / mean)
     )
     basis, curvature = (method.basis(size, position, derivative) for derivative in (0, 2))

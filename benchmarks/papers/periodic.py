@@ -65,8 +65,8 @@ def tables(effort: Effort) -> Iterator[Table]:
             mean = mean_of(ours, _PRINTED_REPLICATIONS)
             deviation = deviation_of(ours, _PRINTED_REPLICATIONS)
             cells += [
-                Cell(row, f"{name}, mean", means[season, column], *mean, ideal=true),
-                Cell(row, f"{name}, std", deviations[season, column], *deviation, ideal=0),
+                Cell(row, f"{name}, mean", means.item(season, column), *mean, ideal=true),
+                Cell(row, f"{name}, std", deviations.item(season, column), *deviation, ideal=0),
             ]
         yield Table(f"Periodic ACD, Table {title}", replications, cells)
 

@@ -35,6 +35,9 @@ _MOMENTS = {
     "WL": {500: (0.239, 0.057, None), 1000: (0.237, 0.040, 0.0477)},
     "GL": {500: (0.233, 0.062, None), 1000: (0.232, 0.037, 0.0396)},
 }
+_NOT_NESTED = (
+    "The log-ACD is no case of (2.7), so the limit of gamma depends on the regression's weights."
+)
 
 
 def simulate(design: str, length: int, replications: int, seed: int = 0) -> np.ndarray:
@@ -76,10 +79,10 @@ def _moment_cells(design: str, replications: int, quick: bool) -> Iterator[Cell]
     true = PROCESSES[design[1:]][0]
     for length, (mean, deviation, error) in list(_MOMENTS[design].items())[quick:]:
         ours = np.array([each.slope for each in _regressions(design, length, 3, replications)])
-        row = f"N = {length}, M = 3"
-        yield Cell(row, "mean", mean, *mean_of(ours, _PRINTED_REPLICATIONS), ideal=true)
+        row, misses = f"N = {length}, M = 3", abs(ours - true)
+        yield Cell(row, "mean", mean, *mean_of(ours, _PRINTED_REPLICATIONS), true, _NOT_NESTED)
         yield Cell(row, "std", deviation, *deviation_of(ours, _PRINTED_REPLICATIONS), ideal=0)
-        yield Cell(row, "error", error, *mean_of(abs(ours - true), _PRINTED_REPLICATIONS), ideal=0)
+        yield Cell(row, "error", error, *mean_of(misses, _PRINTED_REPLICATIONS), 0, _NOT_NESTED)
 
 
 def _regressions(design: str, length: int, iterations: int, replications: int) -> list[Regression]:

@@ -112,7 +112,7 @@ def test_flags_replace_the_configured_events(command, two_symbols, tmp_path):
         (("--volume", "-1"), "volume"),
         (("--volume", "5", "--price-change", "1"), "volume"),
         (("--block-size", "1000"), "found no block durations"),
-        (("--calendar", "XTKS"), "outside trading hours"),
+        (("--calendar", "XTKS"), "outside the trading hours"),
     ],
 )
 def test_mistakes_are_named(command, two_symbols, flags, message):

@@ -79,7 +79,7 @@ def equal_coefficients(fit: "PeriodicFit") -> Check:
 def equal_variances(fit: "PeriodicFit") -> Check:
     """An analysis of variance on the squared residuals, as in Levene's test."""
     season, excess = fit.seasons.index, fit.residuals - 1
-    squares = variance_influence(excess, np.mean(excess**2))
+    squares = variance_influence(excess, float(np.mean(excess**2)))
     return _check(
         "Equal variances",
         np.sum(np.bincount(season, squares - squares.mean()) ** 2 / np.bincount(season))

@@ -47,5 +47,5 @@ def iterate(
     # Proposition 4a, in the sandwich form that unequal variances call for.
     unexplained = regression.unexplained(curved, linear)
     pull = unexplained / average[1:] ** 2
-    error = np.linalg.norm(pull * (target - fitted)) / max(pull @ unexplained, 1e-300)
+    error = np.linalg.norm(pull * (target - fitted)) / (abs(pull @ unexplained) + 1e-300)
     return Estimate(regression, linear, curved, float(error))

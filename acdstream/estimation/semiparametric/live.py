@@ -9,13 +9,13 @@ from acdstream.estimation.semiparametric.table import CEILING, FLOOR, FORMS
 from acdstream.estimation.sweeps import plain_sample
 
 _FEWEST_FOR_A_CURVE = 200
-_OPTIONS = Options(iterations=3, averaged=2)
+_OPTIONS = Options(iterations=3, averaged=2, by_bic=True)
 
 
 def refit_table(form: int, durations: Floats, start: Floats) -> tuple[Floats, float, str | None]:
     """(params, exponential log-likelihood, failure), laid out as `recursion_form` describes.
 
-    The durations must be finite, not negative and not all equal. Only psi's floor and ceiling come
+    The durations must be finite, not negative and not all equal. Only psi's limits come
     from `start`, which is also what a failure returns. A short sample gets a straight line.
     """
     (shape,) = (each for each in FORMS.values() if each.recursion == form)
@@ -28,5 +28,5 @@ def refit_table(form: int, durations: Floats, start: Floats) -> tuple[Floats, fl
     if not found.converged:
         return start, math.nan, "the optimiser did not converge"
     params = found.table.rescaled(unit).params
-    params[[FLOOR, CEILING]] = start[[FLOOR, CEILING]]
+    params[FLOOR], params[CEILING] = max(params[FLOOR], start[FLOOR]), start[CEILING]
     return params, found.loglik - len(durations) * math.log(unit), None

@@ -1,5 +1,6 @@
 """From durations with a mean near one to a filter: start, iterate, refine."""
 
+import math
 from typing import NamedTuple
 
 from acdstream.estimation.semiparametric.algorithm import Estimate, iterate
@@ -13,6 +14,8 @@ class Options(NamedTuple):
     averaged: int
     bandwidth: float | None = None
     refine: bool = True
+    by_bic: bool = False
+    """Whether a curve must beat the straight line by BIC, and not just by AIC."""
 
 
 def estimate_filter(form: Form, sample: Sample, options: Options) -> tuple[Filter, Estimate]:
@@ -23,5 +26,7 @@ def estimate_filter(form: Form, sample: Sample, options: Options) -> tuple[Filte
         form, durations, psi, options.iterations, options.averaged, options.bandwidth
     )
     if not options.refine:
-        return unrefined(estimate, form, sample), estimate
-    return refined(estimate, line, sample, float((durations / psi).var())), estimate
+        return unrefined(estimate, line, sample), estimate
+    # The residuals' variance scales a quasi-likelihood.
+    price = (durations / psi).var() * (math.log(len(durations)) / 2 if options.by_bic else 1.0)
+    return refined(estimate, line, sample, price), estimate

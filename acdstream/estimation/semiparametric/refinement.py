@@ -22,7 +22,6 @@ from acdstream.estimation.semiparametric.table import (
     VALUES,
     Form,
     Table,
-    nodes_over,
 )
 from acdstream.estimation.sweeps import Sample, climb_exponential
 from acdstream.filters.recursion_form import TABLE_POINTS
@@ -57,26 +56,32 @@ def linear_fit(form: Form, sample: Sample) -> Filter:
     return Filter(Table(form, np.r_[params, nodes[[0, -1]], nodes]), loglik, converged, 0.0)
 
 
-def unrefined(estimate: Estimate, form: Form, sample: Sample) -> Filter:
+def _tabulated(estimate: Estimate, line: Table, bend: float, share: float) -> Table:
+    """A blend of the estimate and the line. Off the sample, it goes in proportion to the line."""
+    regression, low, high = estimate.regression, *np.quantile(estimate.curved, [0, share])
+    nodes = np.linspace(0.0, line.form.reach * high, TABLE_POINTS)
+    known = np.clip(nodes, low, high)
+    curve = regression.curve(known) * line(nodes) / line(known)
+    slope = bend * regression.slope + (1 - bend) * line.slope
+    return Table.of(line.form, slope, nodes, bend * curve + (1 - bend) * line(nodes))
+
+
+def unrefined(estimate: Estimate, line: Filter, sample: Sample) -> Filter:
     """The final regression as it stands."""
-    nodes = nodes_over(estimate.curved, _TRIALS[0][1])
-    table = Table.of(form, estimate.regression.slope, nodes, estimate.regression.curve(nodes))
+    table = _tabulated(estimate, line.table, *_TRIALS[0])
     psi = table.trace(sample).psi
     return Filter(table, -float(np.sum(sample.durations / psi + np.log(psi))), True, 1.0)
 
 
-def refined(estimate: Estimate, line: Filter, sample: Sample, variance: float) -> Filter:
-    """The best filter by AIC, among the line and blends of it with the estimate.
+def refined(estimate: Estimate, line: Filter, sample: Sample, price: float) -> Filter:
+    """The best filter among the line and blends of it with the estimate.
 
-    `variance` is that of the residuals; it scales the quasi-likelihood.
+    `price` is the log-likelihood that each of the curve's effective parameters must earn.
     """
     form, regression = line.table.form, estimate.regression
     candidates = [line]
     for bend, share in _TRIALS:
-        nodes = nodes_over(estimate.curved, share)
-        values = bend * regression.curve(nodes) + (1 - bend) * line.table(nodes)
-        slope = bend * regression.slope + (1 - bend) * line.table.slope
-        start = Table.of(form, slope, nodes, values).params
+        start = _tabulated(estimate, line.table, bend, share).params
         limits = [
             Limit({form.slope: 1}, 0.0, form.most_slope),
             Limit({form.scale: 1}, 0.0),
@@ -85,8 +90,12 @@ def refined(estimate: Estimate, line: Filter, sample: Sample, variance: float) -
         params, loglik, converged = _climb(form.recursion, start, sample, gather(limits, FLOOR))
         if converged:
             candidates.append(Filter(Table(form, params), loglik, converged, bend))
-    cost = variance * max(regression.freedom - 2, 1.0)
-    return max(candidates, key=lambda each: each.loglik - each.bend * cost)
+    cost = price * max(regression.freedom - 2, 1.0)
+    best = max(candidates, key=lambda each: each.loglik - each.bend * cost)
+    if best is not line:
+        # Off the sample, a curve that ends near zero could drag psi down without limit.
+        best.table.params[FLOOR] = max(LEAST_PSI, best.table.trace(sample).psi.min() / 2)
+    return best
 
 
 def _climb(

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from acdstream.estimation.result import FitResult
 
 _LEAST_SLOPE = 1e-6
+_POINTS_DRAWN = 100
 
 
 class SemiparametricFit:
@@ -158,7 +159,7 @@ class SemiparametricFit:
 
     def to_json(self) -> dict[str, Any]:
         plain = "model order dist n params loglik aic bic converged at_boundary notes".split()  # noqa: SIM905
-        nodes = self._drawn_nodes()
+        nodes = self._drawn_points()
         return {
             **{name: getattr(self, name) for name in plain},
             "std_errors": {k: None if math.isnan(v) else v for k, v in self.std_errors.items()},
@@ -167,17 +168,16 @@ class SemiparametricFit:
             "curve": {"points": nodes.tolist(), "values": self.curve(nodes).tolist()},
         }
 
-    def _drawn_nodes(self) -> Floats:
-        """The table's nodes; a straight line's reach far beyond the sample, so they are cut."""
-        nodes = self.table.nodes
-        reach = self.table.form.split(self.durations, self.psi)[1].max()
-        return nodes if self._bend else np.linspace(0, reach, len(nodes))
+    def _drawn_points(self) -> Floats:
+        """Points over the sample's range; the table reaches far beyond it."""
+        curved = self.table.form.split(self.durations, self.psi)[1]
+        return np.linspace(curved.min(), curved.max(), _POINTS_DRAWN)
 
     def plot(self) -> "Figure":
         """The fitted curve, as a plotly figure."""
         import plotly.graph_objects as go
 
-        nodes, (across, up) = self._drawn_nodes(), self.table.form.axes
+        nodes, (across, up) = self._drawn_points(), self.table.form.axes
         figure = go.Figure(go.Scatter(x=nodes, y=self.curve(nodes), name=up))
         return figure.update_layout(
             title=self.table.form.equation, xaxis_title=across, yaxis_title=up

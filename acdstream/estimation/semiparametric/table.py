@@ -29,6 +29,8 @@ class Form:
     scale: int
     """That of the table's weight."""
     most_slope: float
+    reach: float
+    """The last node over the largest value fitted. The table is flat beyond it, which caps psi."""
 
     def split(self, durations: Floats, psi: Floats) -> tuple[Floats, Floats]:
         """(linear, curved)."""
@@ -45,6 +47,7 @@ FORMS = {
         slope=ALPHA,
         scale=BETA,
         most_slope=10.0,
+        reach=3.0,
     ),
     "news": Form(
         model="semiparametric-news",
@@ -55,6 +58,7 @@ FORMS = {
         slope=BETA,
         scale=ALPHA,
         most_slope=0.999,
+        reach=1.25,
     ),
 }
 """The paper's (2.7) and (2.16)."""
@@ -97,8 +101,3 @@ class Table:
         """f, which is flat beyond the nodes."""
         tabulated = np.interp(curved, self.nodes, self.params[VALUES:])
         return self.params[OMEGA] + self.params[self.form.scale] * tabulated
-
-
-def nodes_over(curved: Floats, share: float) -> Floats:
-    """Nodes from below the least value to a little above this share of the values."""
-    return np.linspace(curved.min() / 2, 1.25 * np.quantile(curved, share), terms.TABLE_POINTS)
