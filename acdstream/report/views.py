@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from acdstream import __version__
-from acdstream.engine.levels import CRITICAL_SEVERITY, WARNING_SEVERITY
 from acdstream.engine.records import Alert, DayRecord
 from acdstream.market.calendars import TradingCalendar
 from acdstream.report.clock import regular_day
-from acdstream.report.grouping import crowd_size, group_alerts
+from acdstream.report.grouping import group_alerts
 
 FORMAT_VERSION = 1
 
@@ -23,18 +22,17 @@ def overview(
 ) -> dict[str, Any]:
     """The market's clock, and the alerts grouped into incidents."""
     hours = regular_day(calendar, now)
-    crowd = crowd_size(symbols, alerts_per_day, sum(minutes for _, minutes in hours))
+    groups = group_alerts(alerts, symbols, alerts_per_day, sum(minutes for _, minutes in hours))
     return {
         "format_version": FORMAT_VERSION,
         "acdstream": __version__,
         "calendar": calendar.name,
         "zone": calendar.zone.key,
         "hours": hours,
-        "levels": {"warning": WARNING_SEVERITY, "critical": CRITICAL_SEVERITY},
         "alerts_per_day": alerts_per_day,
         "symbol_count": symbols,
         "alerts": [alert.to_json() for alert in alerts],
-        "incidents": [group.to_json() for group in group_alerts(alerts, crowd)],
+        "incidents": [group.to_json() for group in groups],
     }
 
 

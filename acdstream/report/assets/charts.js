@@ -12,6 +12,7 @@ function axis(options = {}) {
     gridcolor: colour("grid"),
     linecolor: colour("line"),
     zeroline: false,
+    ticks: "",
     fixedrange: true,
     automargin: true,
     ticklabelstandoff: 4,

@@ -27,7 +27,7 @@ function clockTicks({ ends, step, startOf, position }, most) {
     const crossed = Math.floor(local(end) / every) > Math.floor(local(startOf(point)) / every);
     const time = every === DAY && end - round > step ? end : round;
     const room = !ticks.length || position(time) - position(ticks.at(-1)) > (0.6 * ends.length) / most;
-    if (crossed && room && end - time <= step) ticks.push(time);
+    if (crossed && room && end - time <= step && position(time) < ends.length * 0.97) ticks.push(time);
   });
   const label = (time, index) => {
     const date = index && dayOf(time) === dayOf(ticks[index - 1]) ? "" : `<br>${dayName(dayOf(time), false)}`;
@@ -56,12 +56,37 @@ function evidenceMarks(alert, timeAxis) {
   return {
     shapes: [
       { type: "rect", x0: onset, x1: end, yref: "paper", y0: 0, y1: 1, layer: "below", line: { width: 0 }, fillcolor: faint(alert.level, 0.07) },
-      ...timeAxis.closes.map((point) => upright(point + 0.5, { color: colour("line"), width: 3 })),
+      ...timeAxis.closes.map((point) => upright(point + 0.5, { color: faint("muted", 0.6), width: 1 })),
       ...(early ? [] : [upright(onset, { color: colour("ink"), width: 1, dash: "3px,3px" })]),
       upright(raised, { color: colour(alert.level), width: 1.5 }),
     ],
-    annotations: labels,
+    annotations: [
+      ...labels,
+      ...(timeAxis.closes.length > 2 ? [] : timeAxis.closes).map((point) => ({
+        ...label(point + 0.5, "closed", "right", colour("muted")), yanchor: "top", textangle: -90,
+      })),
+    ],
   };
+}
+
+/** A silence's statistic grows between events, where none is sampled: join its known values. */
+function statisticOf(alert, evidence, { position }) {
+  if (alert.kind !== "silence") return evidence.ratio;
+  const [onset, raised] = [position(alert.onset), position(alert.time)];
+  const end = alert.end === null ? Infinity : position(alert.end);
+  const slope = end > raised && end < Infinity ? (alert.peak / alert.threshold - 1) / (end - raised) : 1 / (raised - onset);
+  return evidence.ratio.map((ratio, point) => {
+    const at = point + 1;
+    if (at <= onset || at >= end || raised <= onset) return ratio;
+    return at < raised ? (at - onset) / (raised - onset) : 1 + (at - raised) * slope;
+  });
+}
+
+function statisticAxis(ratios) {
+  const highest = Math.max(1, ...ratios);
+  if (highest < 30) return { range: [0, highest * 1.15], nticks: 4, ticksuffix: "×" };
+  const decades = Math.log10(highest);
+  return { type: "log", range: [-0.6, decades * 1.1], tick0: 0, dtick: Math.ceil(decades / 2.9), tickformat: ",d", ticksuffix: "×" };
 }
 
 function drawEvidence(box, alert, evidence) {
@@ -70,12 +95,13 @@ function drawEvidence(box, alert, evidence) {
   const [middles, ends] = [0.5, 1].map((offset) => evidence.time.map((_, point) => point + offset));
   const [scale, unit] = total(evidence.expected) / last < 0.5 ? [60, "hour"] : [1, "minute"];
   const [actual, expected] = [evidence.actual, evidence.expected].map((rates) => rates.map((rate) => rate * scale));
+  const ratios = statisticOf(alert, evidence, timeAxis).map((ratio) => Math.max(ratio, 0.01));
   const prices = evidence.price.filter((price) => price !== null);
   const hovertext = evidence.time.map((end, point) => [
     `<b>${span(timeAxis.step)} to ${moment(end)}</b>`,
     `${rounded(actual[point])} events per ${unit}; ${rounded(expected[point])} expected`,
     ...(evidence.price[point] === null ? [] : [`Price ${rounded(evidence.price[point], 8)}`]),
-    `Statistic at ${rounded(evidence.ratio[point], 2)}× its threshold`,
+    `Statistic at ${rounded(ratios[point], 2)}× its threshold`,
   ].join("<br>"));
   const hover = { hovertext, hoverinfo: "text" };
   const line = (x, y, yaxis, style, more = hover) => ({ x, y, yaxis, mode: "lines", line: { width: 1.6, ...style }, ...more });
@@ -83,7 +109,7 @@ function drawEvidence(box, alert, evidence) {
     { type: "bar", x: middles, y: actual, marker: { color: faint("accent", 0.8) }, ...hover },
     line(middles, expected, "y", { color: colour("ink"), width: 2 }, { hoverinfo: "skip" }),
     line([0, last], [1, 1], "y2", { color: colour("critical"), width: 1, dash: "5px,3px" }, { hoverinfo: "skip" }),
-    line(ends, evidence.ratio, "y2", { color: colour("series-2") }),
+    line(ends, ratios, "y2", { color: colour("series-2") }),
     ...(prices.length ? [line(ends, evidence.price, "y3", { color: colour("series-1"), shape: "hv" })] : []),
   ];
   const [upper, middle, lower] = prices.length ? [[0.56, 1], [0.28, 0.485], [0, 0.205]] : [[0.42, 1], null, [0, 0.33]];
@@ -92,7 +118,6 @@ function drawEvidence(box, alert, evidence) {
     text: words, xref: "paper", x: 0, xanchor: "left", yref: "paper", y, yanchor: "bottom", yshift, showarrow: false,
   });
   const marks = evidenceMarks(alert, timeAxis);
-  const highest = Math.max(1, ...evidence.ratio);
   return draw(box, traces, {
     height: prices.length ? 430 : 340,
     margin: { l: 8, r: 8, t: 40, b: 38 },
@@ -104,7 +129,7 @@ function drawEvidence(box, alert, evidence) {
       tickcolor: colour("line"), showspikes: true, spikemode: "across", spikethickness: 1, spikecolor: colour("muted"),
     }),
     yaxis: axis({ domain: upper, rangemode: "tozero", nticks: 5 }),
-    yaxis2: axis({ domain: lower, range: [Math.min(0, ...evidence.ratio), highest * 1.15], nticks: 4, ticksuffix: "×" }),
+    yaxis2: axis({ domain: lower, ...statisticAxis(ratios) }),
     ...(middle && { yaxis3: axis({ domain: middle, nticks: 4, tickformat: ",.8~r" }) }),
     shapes: marks.shapes,
     annotations: [
@@ -120,7 +145,8 @@ function drawEvidence(box, alert, evidence) {
 function priceMove(alert, evidence) {
   const known = evidence.time.map((time, point) => [time, evidence.price[point]]).filter(([, price]) => price > 0);
   const base = known.findLast(([time]) => time <= alert.onset) ?? known[0];
-  const moves = known.filter(([time]) => time > base[0]).map(([, price]) => price / base[1] - 1);
+  const last = evidence.time.find((time) => time >= (alert.end ?? Infinity)) ?? Infinity;
+  const moves = known.filter(([time]) => time > base[0] && time <= last).map(([, price]) => price / base[1] - 1);
   return moves.length ? moves.reduce((far, move) => (Math.abs(move) > Math.abs(far) ? move : far)) : null;
 }
 

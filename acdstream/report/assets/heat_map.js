@@ -31,6 +31,7 @@ function showHeatMap(symbols, most = HEAT_ROWS) {
     const size = ((gap ? 7 : 4) + 2 * rank) * (rowHeight > 20 ? 1.2 : 1);
     return {
       mode: "markers",
+      cliponaxis: false,
       x: shown.map((alert) => slots.get(Math.floor(alert.day)) + (alert.day % 1)),
       y: shown.map((alert) => lines.get(alert.symbol)),
       customdata: shown.map((alert) => alert.id),
@@ -46,7 +47,7 @@ function showHeatMap(symbols, most = HEAT_ROWS) {
     box,
     [
       { ...cells, z: warming, zmin: 0, zmax: 1, colorscale: [[0, colour("warming")], [1, colour("warming")]] },
-      { ...cells, z, zmin: -2, zmax: 2, colorscale: [[0, colour("quiet")], [0.5, colour("usual")], [1, colour("busy")]] },
+      { ...cells, z, zmin: -Math.log2(3), zmax: Math.log2(3), colorscale: [[0, colour("quiet")], [0.5, colour("usual")], [1, colour("busy")]] },
       ...LEVELS.map(dots),
     ],
     {
@@ -57,7 +58,7 @@ function showHeatMap(symbols, most = HEAT_ROWS) {
       dragmode: zooms && "zoom",
       xaxis: axis({ ...dayTicks(days, box.clientWidth / (gap ? 75 : 110), 0.5), side: "top", range: [0, days.length], fixedrange: !zooms }),
       yaxis: axis({ tickvals: rows.map((_, line) => line), ticktext: rows.map(label), range: [rows.length - 0.5, -0.5], showgrid: false }),
-      shapes: outages.map((x) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: colour("ink"), width: 1, dash: "3px,3px" } })),
+      shapes: outages.map((x) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: colour("muted"), width: 1, dash: "3px,3px" } })),
     },
   ).then(() => {
     box.removeAllListeners("plotly_click");

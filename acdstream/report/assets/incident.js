@@ -40,17 +40,16 @@ function memberChips(incident, chosen) {
 function alertFigures(alert, evidence) {
   const day = dayOf(alert.time);
   const at = (time) => (dayOf(time) === day ? clock(time) : `${dayName(dayOf(time), false)}, ${clock(time).slice(0, 5)}`);
-  const move = evidence && priceMove(alert, evidence);
+  const move = evidence && (alert.kind !== "silence" || alert.end !== null) && priceMove(alert, evidence);
   const signed = (share) => `${share < 0 ? "−" : share > 0 ? "+" : ""}${rounded(Math.abs(share) * 100, 2)}%`;
-  const until = page.live ? millis(page.data.event_time) : null;
   return text(
     "dl.facts",
     figure("Onset", at(alert.onset), dayName(dayOf(alert.onset))),
     figure("Alert", at(alert.time), `${span(Math.max(0, alert.time - alert.onset))} later`),
     alert.end === null
-      ? figure("End", "still open", until > alert.onset && `${span(until - alert.onset)} so far`)
+      ? figure("End", "still open", page.live && evidence && `chart up to ${at(evidence.time.at(-1))}`)
       : figure("End", at(alert.end), `lasted ${span(alert.end - alert.onset)}`),
-    typeof move === "number" && figure("Price move", signed(move), "at its furthest"),
+    typeof move === "number" && figure("Price move", signed(move), alert.kind === "silence" ? "across the gap" : "at its furthest"),
   );
 }
 
@@ -73,7 +72,7 @@ function alertFootnote(alert) {
 const incidentPane = { shown: null };
 
 async function showIncident(pane, incident, alert) {
-  const state = JSON.stringify([incident?.members, alert?.id, alert?.end === null && page.data.event_time]);
+  const state = JSON.stringify([incident?.members, alert?.id]);
   if (state === incidentPane.shown) return;
   incidentPane.shown = state;
   pane.hidden = !incident;
@@ -93,7 +92,7 @@ async function showIncident(pane, incident, alert) {
       "p.verdict",
       badge(alert.level, alert.level),
       stateBadges([alert]),
-      text("span", alert.symbol === FEED ? capital(messageOf(alert)) : `As strong as this: ${rarity(alert.severity)} of ordinary trading`),
+      text("span", alert.symbol === FEED ? capital(messageOf(alert)) : `${capital(rarity(alert.severity))} of ordinary trading`),
     ),
     !incident.market_wide && memberChips(incident, alert),
     alertFigures(alert, evidence),

@@ -54,7 +54,7 @@ function showHeadlines() {
     figure("Ticks", count(summary.ticks), toRun(skipped ? `${plural(skipped, "row")} left out` : "none left out")),
   );
   const dates = distinct([summary.first, summary.last].filter(Boolean).map((stamp) => dayName(dayOf(millis(stamp)))));
-  fill(byId("context"), [dates.join(" to "), page.data.calendar, `${zoneName()} time`].filter(Boolean).join(" · "));
+  fill(byId("context"), [dates.join(" to "), page.data.calendar, `times in ${zoneName()}`].filter(Boolean).join(" · "));
   const cut = summary.alerts > page.alerts.size && `This report holds the ${count(page.alerts.size)} most severe alerts. All ${count(summary.alerts)} are in alerts.jsonl.`;
   const more = summary.notes.length > 2 && toRun(`${plural(summary.notes.length - 2, "more note")}`);
   fill(byId("notices"), [cut, ...summary.notes.slice(0, 2), more].filter(Boolean).map((note) => text("p", note)));

@@ -32,7 +32,7 @@ function zoneFormat(timeZone) {
   }
 }
 
-const zoneName = () => (page.zone.unknown ? "UTC" : page.data.zone.replaceAll("_", " "));
+const zoneName = () => (page.zone.unknown ? "UTC" : page.data.zone);
 const millis = (stamp) => (typeof stamp === "string" ? Date.parse(`${stamp.slice(0, 23)}Z`) : stamp);
 
 function withMillis(alert) {
@@ -90,8 +90,11 @@ function rarity(severity) {
 function headline(alert) {
   if (alert.symbol === FEED) return "The feed went quiet";
   const name = alert.monitor === "level" ? "Lasting shift" : kindName(alert.kind);
-  if (alert.kind === "silence" && alert.end !== null && dayOf(alert.end) === dayOf(alert.onset)) {
-    return `${name} for ${span(alert.end - alert.onset)}`;
+  if (alert.kind === "silence" && alert.end !== null) {
+    const length = alert.end - alert.onset;
+    const neverCloses = total(page.data.hours.map(([, minutes]) => minutes)) * MINUTE >= DAY;
+    const plainly = neverCloses || length > 4 * DAY || dayOf(alert.end) === dayOf(alert.onset);
+    return plainly ? `${name} for ${span(length)}` : `${name} across the close`;
   }
   if (alert.pace >= 1.25 && alert.kind !== "lull") return `${name}, ${times(alert.pace)} the usual pace`;
   if (alert.pace && alert.pace <= 0.8 && alert.kind !== "burst") {

@@ -1,0 +1,162 @@
+// The live page: it asks the API every two seconds, and redraws what has changed.
+
+const POLL = 2 * SECOND;
+const HIDDEN_POLL = 20 * SECOND;
+const PATIENCE = 15 * SECOND;
+const STATE_STYLES = { "warming up": "plain", normal: "good", alerting: "warning", silent: "critical" };
+const live = { details: new Map(), asked: 0, answered: null };
+
+async function api(path, options) {
+  const response = await fetch(`api/${path}`, { signal: AbortSignal.timeout(PATIENCE), ...options }).catch(() => {
+    throw new Error("The service does not answer.");
+  });
+  if (response.status === 401) location.reload();
+  const body = await response.json().catch(() => ({}));
+  if (!response.ok) throw new Error(body.error ?? `The service answered with status ${response.status}.`);
+  return body;
+}
+
+/** An alert's evidence and marks, fetched again only when the alert has changed. */
+function alertDetails(alert) {
+  const state = JSON.stringify(alert);
+  if (live.details.get(alert.id)?.state !== state) {
+    const answer = api(`alerts/${encodeURIComponent(alert.id)}`);
+    answer.catch(() => live.details.delete(alert.id));
+    live.details.set(alert.id, { state, answer });
+  }
+  return live.details.get(alert.id).answer;
+}
+
+function statusEntry(status) {
+  const last = millis(status.last_time);
+  const today = last !== null && page.data.event_time && dayOf(last) === dayOf(millis(page.data.event_time));
+  const pace = status.state === "warming up" || status.state === "silent" ? "" : `${times(status.pace)} the usual pace · `;
+  return {
+    symbol: status.symbol,
+    state: status.state,
+    note: last === null ? "no event yet" : `${pace}last event ${today ? clock(last) : moment(last)}`,
+    badge: [STATE_STYLES[status.state], status.state],
+    rank: Object.keys(STATE_STYLES).indexOf(status.state),
+    revision: [status.state, status.model_version, last && dayOf(last)],
+  };
+}
+
+function lagFigure() {
+  const { partitions, topic } = page.data;
+  const toConsumers = (words) => element("a", { href: link("consumers") }, words);
+  if (!topic || !partitions.length) return figure("Consumer lag", "–", topic ? "no partition yet" : "no broker");
+  if (partitions.some((each) => each.stale || each.lag === null)) {
+    return figure("Consumer lag", "unknown", toConsumers("see the consumers"), "warning");
+  }
+  return figure("Consumer lag", count(total(partitions.map((each) => each.lag))), toConsumers(`messages, ${plural(partitions.length, "partition")}`));
+}
+
+function showStatus() {
+  const { states, partitions, event_time, notice, calendar, symbol_count } = page.data;
+  const open = [...page.alerts.values()].filter((alert) => alert.end === null);
+  const critical = open.filter((alert) => alert.level === "critical").length;
+  const waiting = incidentList.all.filter((incident) => incident.members.some((alert) => !alert.mark)).length;
+  refill(
+    byId("headlines"),
+    figure("Open alerts", count(open.length), `${count(critical)} critical`, critical ? "critical" : open.length ? "warning" : "plain"),
+    figure("Not marked", count(waiting), `of ${plural(incidentList.all.length, "incident")}`),
+    figure("Alerting", count(states.alerting + states.silent), `${count(states.silent)} of them silent`),
+    figure("Symbols", count(symbol_count), states["warming up"] ? `${count(states["warming up"])} warming up` : `${count(states.normal)} normal`),
+    lagFigure(),
+  );
+  document.title = open.length ? `(${open.length}) acdstream` : "acdstream";
+  fill(byId("market-time"), event_time ? `Ticks up to ${moment(millis(event_time))}` : "No tick yet", ` · ${calendar} · ${zoneName()}`);
+  fill(byId("notices"), notice);
+  const stale = partitions.filter((each) => each.stale).length;
+  showProblem(stale > 0 && `No consumer reports on ${count(stale)} of ${plural(partitions.length, "partition")}. Their symbols are not being watched.`);
+}
+
+function showProblem(words) {
+  if (byId("problems").textContent !== (words || "")) fill(byId("problems"), words);
+}
+
+function showConsumers() {
+  const { partitions, topic } = page.data;
+  const when = (stamp) => (stamp ? moment(millis(stamp)) : "–");
+  const health = (each) => {
+    if (each.stale) return badge("critical", "not reporting");
+    return topic && each.lag === null ? badge("warning", "no broker") : badge("good", "reading");
+  };
+  const columns = [
+    ["Partition", (each) => each.partition],
+    ["State", health],
+    ["Lag", (each) => rounded(each.lag), true],
+    ["Ticks", (each) => count(each.ticks), true],
+    ["Ticks up to", (each) => when(each.event_time)],
+    ["Last report", (each) => when(each.updated_at)],
+    ["Consumer", (each) => text("code", each.owner)],
+  ];
+  const section = byId("consumers-section");
+  const scrolled = section.querySelector(".scrolls")?.scrollLeft;
+  fill(section, card(
+    topic ? `Topic ${topic}` : "Consumers",
+    text("p.note", "Lag is the number of messages that a partition's consumer has yet to read."),
+    partitions.length ? table(columns, partitions) : text("p.empty", "No consumer has taken a partition yet."),
+  ));
+  if (scrolled) section.querySelector(".scrolls").scrollLeft = scrolled;
+}
+
+const LIVE_SECTIONS = {
+  incidents(alertId) {
+    openIncidents(alertId);
+    if (alertId && !page.alerts.has(alertId)) refresh();
+  },
+  symbols(symbol) {
+    symbolList.chosen = symbol;
+    if (symbolList.all.length) openSymbols(symbol);
+    refresh();
+  },
+  consumers: showConsumers,
+};
+
+async function refresh() {
+  const turn = ++live.asked;
+  const [section, key] = addressed(LIVE_SECTIONS);
+  const wanted = incidentList.chosen ?? (section === "incidents" && key);
+  try {
+    const [data, statuses] = await Promise.all([
+      api(wanted ? `overview?${new URLSearchParams({ alert: wanted })}` : "overview"),
+      section === "symbols" && api("symbols"),
+    ]);
+    if (turn !== live.asked) return;
+    load(data);
+    if (statuses) symbolList.all = statuses.symbols.map(statusEntry);
+  } catch (error) {
+    const since = live.answered ? ` What you see is from ${span(Date.now() - live.answered)} ago.` : "";
+    return showProblem(`${error.message}${since} Trying again.`);
+  }
+  for (const id of live.details.keys()) if (!page.alerts.has(id)) live.details.delete(id);
+  loadIncidents();
+  showStatus();
+  const first = live.answered === null;
+  live.answered = Date.now();
+  if (first) startTabs(LIVE_SECTIONS);
+  else ({ incidents: showIncidents, symbols: showSymbols, consumers: showConsumers })[section]();
+}
+
+async function startLive() {
+  page.live = { badge: markBadge, hasStatus, showMarks };
+  page.source = {
+    async evidence(alert) {
+      const { evidence } = await alertDetails(alert);
+      return evidence && { ...evidence, time: evidence.time.map(millis) };
+    },
+    symbol: (name) => api(`symbol?${new URLSearchParams({ name })}`),
+  };
+  startIncidents();
+  startSymbols();
+  startMarks();
+  let wake = () => {};
+  document.addEventListener("visibilitychange", () => wake());
+  for (;;) {
+    await refresh().catch(reportError);
+    await new Promise((resolve) => setTimeout((wake = resolve), document.hidden ? HIDDEN_POLL : POLL));
+  }
+}
+
+startLive();

@@ -1,0 +1,95 @@
+"""`acdstream demo --live`: the demo's ticks played into a temporary store, with no broker."""
+
+import ipaddress
+import threading
+import time
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from acdstream.connectors.store.database import write_facts
+from acdstream.connectors.store.store import Store
+from acdstream.errors import InputError
+from acdstream.market.calendars import TradingCalendar
+from acdstream.market.stamps import SECOND
+from acdstream.market.ticks import TickBatch
+from acdstream.replay.demo_data import planted_incidents
+from acdstream.service.holdings import Holdings
+from acdstream.service.lifetime import stop_on_signals
+from acdstream.service.server import Health, listen, make_app, serving
+from acdstream.service.web.answers import NOTICE
+from acdstream.settings.loading import Settings
+
+_STEP_SECONDS = 0.5
+_REPORT_SECONDS = 2.0
+
+
+def play_live(batches: Iterable[TickBatch], settings: Settings, speed: float) -> None:
+    """Play the ticks, and go on serving the page until Ctrl-C or SIGTERM."""
+    with ExitStack() as stack:
+        stop = stack.enter_context(stop_on_signals())
+        listener = stack.enter_context(listen(settings.listen))
+        host = listener.getsockname()[0]
+        if not settings.token and not ipaddress.ip_address(host).is_loopback:
+            raise InputError(f"--listen {settings.listen}: beyond loopback, set ACDSTREAM_TOKEN")
+        ticks = TickBatch.join(list(batches))
+        folder = stack.enter_context(TemporaryDirectory(prefix="acdstream-demo-"))
+        store = stack.enter_context(Store(f"sqlite:///{Path(folder) / 'demo.db'}"))
+        holdings = Holdings(store, settings)
+        _tell(store, f"These ticks are simulated. They play at {speed:g} times real speed.")
+        app = make_app(store, settings, holdings.metrics, Health(unready=None), host)
+        url = stack.enter_context(serving(app, listener))
+        print(f"The live page is at {url}\nPress Ctrl-C to stop.", flush=True)
+
+        starts = [incident.start for incident in planted_incidents()]
+        _play(holdings, ticks, _steps(TradingCalendar(settings), ticks, starts, speed), stop)
+        if not stop.is_set():
+            _tell(store, "These ticks are simulated. All of them have been played.")
+            print("All ticks have been played. The page stays up.", flush=True)
+        while not stop.wait(_REPORT_SECONDS):
+            holdings.report()
+
+
+def _steps(
+    calendar: TradingCalendar, ticks: TickBatch, watched: Collection[int], speed: float
+) -> Iterator[tuple[int, float]]:
+    """Each step's end in event time, and its wall seconds: none unless a watched stamp is near."""
+    if not len(ticks):
+        return
+    first, last = int(ticks.time[0]), int(ticks.time[-1])
+    for start, end in calendar.intervals(first, last)[["start", "end"]].tolist():
+        if end < first or start > last:
+            continue
+        if any(start <= stamp <= end for stamp in watched):
+            stride = int(min(speed * _STEP_SECONDS * SECOND, end - start))
+            yield from ((each, _STEP_SECONDS) for each in range(start + stride, end, stride))
+        yield min(end, last), 0.0
+    yield last, 0.0
+
+
+def _play(
+    holdings: Holdings, ticks: TickBatch, steps: Iterable[tuple[int, float]], stop: threading.Event
+) -> None:
+    partition, fed = holdings.claim(0), 0
+    for reached, seconds in steps:
+        due = time.monotonic() + seconds
+        until = int(np.searchsorted(ticks.time, reached, side="right"))
+        partition.feed(ticks[fed:until])
+        partition.advance(reached)
+        fed = until
+        holdings.commit()
+        holdings.report(now=True)
+        if stop.wait(max(0.0, due - time.monotonic())):
+            return
+    if (latest := partition.stream.latest) is not None:
+        partition.finish(latest)
+    holdings.commit()
+    holdings.report(now=True)
+
+
+def _tell(store: Store, notice: str) -> None:
+    with store.database.writing() as connection:
+        write_facts(connection, {NOTICE: notice})
