@@ -17,6 +17,7 @@ BINANCE = "https://data.binance.vision"
 MARKETS = {"spot": "spot", "um": "futures/um", "cm": "futures/cm"}
 
 _ATTEMPTS = 4
+_PAUSE_SECONDS = 0.5
 _FIRST_DAY = datetime.date(2017, 1, 1)
 
 Outcome = Literal["downloaded", "present", "missing"]
@@ -64,7 +65,7 @@ def archives(
 class Downloader:
     """A file gets its final name only once its SHA-256 is the published one."""
 
-    def __init__(self, base_url: str, folder: Path, pause_seconds: float = 1.0) -> None:
+    def __init__(self, base_url: str, folder: Path) -> None:
         if not re.match(r"https?://[^/\s]", base_url):
             raise InputError(f"--base-url must start with https:// or http://, found {base_url!r}")
         headers = {"Accept-Encoding": "identity"}
@@ -74,14 +75,14 @@ class Downloader:
             )
         except httpx.InvalidURL as error:
             raise InputError(f"--base-url: {error}") from None
-        self._folder, self._pause_seconds = folder, pause_seconds
+        self._folder = folder
 
     def close(self) -> None:
         self._client.close()
 
     def fetch(self, archive: Archive, progress: Progress) -> Outcome:
         for attempt in range(_ATTEMPTS):
-            time.sleep(self._pause_seconds * (2**attempt - 1) / 2)
+            time.sleep(_PAUSE_SECONDS * (2**attempt - 1))
             try:
                 return self._attempt(archive, progress)
             except (httpx.RequestError, _PassingError) as error:

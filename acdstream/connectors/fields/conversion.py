@@ -15,6 +15,7 @@ from acdstream.connectors.fields.names import zone_in
 from acdstream.connectors.fields.numbers import NumberReader
 from acdstream.connectors.fields.plans import Plan
 from acdstream.connectors.fields.scanning import ZONE, scan_ids
+from acdstream.connectors.fields.selection import INCOMPLETE, is_filled, select
 from acdstream.connectors.fields.spellings import DateOrder
 from acdstream.connectors.fields.symbols import MISSING, SymbolTable, why_unusable
 from acdstream.connectors.fields.times import TimeReader
@@ -89,7 +90,7 @@ class Converter:
 
     def convert(self, frame: pl.DataFrame, fallback: pl.Series) -> Converted:
         """`fallback` has, for each row, the symbol to use if the row has none."""
-        wanted, skipped = self._select(frame, len(fallback))
+        wanted, skipped = select(self.plan, frame, len(fallback), self._wanted)
         rows = np.flatnonzero(wanted)
         if not len(rows) or self.plan.problem:
             faults = faults_where(wanted, "not_a_tick", lambda _: str(self.plan.problem))
@@ -100,39 +101,6 @@ class Converter:
         found = self._ticks(columns, fallback)
         found.skipped += skipped
         return found.renumbered(rows)
-
-    def _select(self, frame: pl.DataFrame, count: int) -> tuple[NDArray[np.bool_], Counter[str]]:
-        """Which rows are of the kind asked for, and the kinds of the others."""
-        plan, kinds = self.plan, [TRADE]
-        codes = np.zeros(count, np.intp)
-
-        def assign(found: NDArray[np.intp] | int, where: NDArray[np.bool_] | bool = True) -> None:
-            np.copyto(codes, found, where=(codes == 0) & where)
-
-        def code(kind: str) -> int:
-            kinds.extend({kind} - set(kinds))
-            return kinds.index(kind)
-
-        for name in plan.kind_fields:
-            text = as_text(frame[name]).fill_null("")
-            values = text.unique()
-            table = np.array([code(plan.kind(name, value)) for value in values], np.intp)
-            assign(table[text.cast(pl.Enum(values)).to_physical().to_numpy()])
-        assign(code(plan.holds))
-        if (
-            not plan.rules
-            and (sides := [plan.roles.get("bid"), plan.roles.get("ask")]) != [None] * 2
-        ):
-            quoted = np.any([_is_filled(frame[name]) for name in sides if name], axis=0)
-            if self._wanted == TRADE and "price" in plan.roles:
-                quoted &= ~_is_filled(frame[plan.roles["price"]])
-            assign(code(QUOTE), quoted)
-        wanted = codes == code(self._wanted)
-        if self._wanted == QUOTE and not {"time", "bid", "ask"} <= set(plan.roles):
-            kinds[code(QUOTE)], wanted = "incomplete quote", np.zeros(count, bool)
-        return wanted, +Counter(
-            dict(zip(kinds, np.bincount(codes[~wanted]).tolist(), strict=False))
-        )
 
     def _ticks(self, columns: dict[str, pl.Series], fallback: pl.Series) -> Converted:
         count = len(fallback)
@@ -154,7 +122,7 @@ class Converter:
         skipped: Counter[str] = Counter()
         if self._wanted == QUOTE:
             price, size = self._mid_prices(*values), np.full(count, np.nan)
-            skipped += Counter({"incomplete quote": int((good & np.isnan(price)).sum())})
+            skipped += Counter({INCOMPLETE: int((good & np.isnan(price)).sum())})
             good &= ~np.isnan(price)
         else:
             price, size = values[0], np.abs(values[1])
@@ -193,9 +161,9 @@ class Converter:
             spelt = spelt.str.strip_suffix(".0")
         if "suffix" in columns:
             suffixed = spelt.str.strip_chars() + "." + as_text(columns["suffix"]).str.strip_chars()
-            spelt = suffixed.zip_with(pl.Series(_is_filled(columns["suffix"])), spelt)
+            spelt = suffixed.zip_with(pl.Series(is_filled(columns["suffix"])), spelt)
         if fallback.null_count() < len(fallback):
-            spelt = spelt.zip_with(pl.Series(_is_filled(spelt)), fallback)
+            spelt = spelt.zip_with(pl.Series(is_filled(spelt)), fallback)
         return spelt
 
     def _divided(self, prices: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -217,15 +185,6 @@ class Converter:
                 self._sides[name] = prices[-1]
             sides[name] = prices
         return pl.Series(sides["bid"] / 2 + sides["ask"] / 2).round_sig_figs(14).to_numpy()
-
-
-def _is_filled(column: pl.Series) -> NDArray[np.bool_]:
-    filled = as_text(column).str.strip_chars().fill_null("") != ""
-    return (
-        (filled & column.is_not_nan() if column.dtype.is_float() else filled)
-        .fill_null(False)
-        .to_numpy(writable=True)
-    )
 
 
 def _first_faults(faults: list[Fault], count: int) -> tuple[list[Fault], NDArray[np.bool_]]:

@@ -13,7 +13,7 @@ from acdstream.connectors.fields.moments import Moments, as_text, moments_of
 from acdstream.connectors.fields.names import vocabulary
 from acdstream.connectors.fields.numbers import NumberReader
 from acdstream.connectors.fields.scanning import CLOCK, DATE, NUMBER, ZONE
-from acdstream.connectors.fields.spellings import DateOrder
+from acdstream.connectors.fields.spellings import NUMERIC_DATE, DateOrder
 from acdstream.errors import InputError
 from acdstream.market.stamps import DAY, MINUTE
 
@@ -51,12 +51,17 @@ def profile(column: pl.Series) -> Profile:
     text = as_text(column).str.strip_chars()
     filled = (text.fill_null("") != "").to_numpy()
     # Either order will do to tell that these are dates.
-    readings = [moments_of(column, DateOrder(order, learns=False)) for order in ("mdy", "dmy")]
+    orders = ("mdy", "dmy") if text.str.contains(NUMERIC_DATE).any() else ("mdy",)
+    readings = [moments_of(column, DateOrder(order, learns=False)) for order in orders]
     moments = max(readings, key=lambda reading: np.count_nonzero(reading.forms))
-    reader = NumberReader(None)
-    reader.learn([text])
-    reader.mark = reader.mark or "."
-    numbers = reader.read(text, "")[0]
+    numbers = text.cast(pl.Float64, strict=False).to_numpy()
+    written = np.isnan(numbers) & text.str.contains("[0-9]").fill_null(False).to_numpy()
+    if (written & (moments.forms & CLOCK == 0)).any():
+        reader = NumberReader(None)
+        reader.learn([text])
+        reader.mark = reader.mark or "."
+        numbers = reader.read(text, "")[0]
+    numbers = np.where(np.abs(numbers) < 1e100, numbers, np.nan)
     forms, values = moments.forms[filled], moments.values[filled]
     dated = forms & DATE > 0
     shares = {
@@ -101,29 +106,33 @@ def finest_if_same(times: Sequence[Profile]) -> Profile | None:
 
 def content_by_values(profiles: Sequence[Profile]) -> str | None:
     """ "bar" or "quote", if columns without names behave like those."""
-    columns = [each.numbers for each in profiles if each.holds == "number" and not each.counts_rows]
+    columns = [each.numbers for each in profiles if each.holds == "number"]
     for opens, high, low, close in zip(*(columns[step:] for step in range(4)), strict=False):
         within = (low <= np.minimum(opens, close)) & (np.maximum(opens, close) <= high)
         if np.mean(within & (high < 2 * low)) > 0.9:
             return "bar"
-    for bid, ask in combinations(columns[:6], 2):
+    prices = [each for each in columns if np.nan_to_num(each % 1).any() or not _is_monotone(each)]
+    for bid, ask in combinations(prices[:6], 2):
         if np.mean((bid <= ask) & (ask < 1.02 * bid)) > 0.9 and np.mean(bid < ask) > 0.5:
             return "quote"
     return None
 
 
-def roles_by_values(profiles: Sequence[Profile]) -> dict[str, str]:
-    """The symbol, price and size among columns without names. Raises if they are unclear."""
+def roles_by_values(profiles: Sequence[Profile], needed: bool) -> dict[str, str]:
+    """The symbol, price and size among columns whose names say nothing.
+
+    If they are unclear, that is an error where they are `needed`, and otherwise gives none.
+    """
     labels = [each for each in profiles if each.is_label]
-    if len(labels) > 1:
-        raise _unclear(labels, "the symbol", "--symbol-column")
     numbers = [each for each in profiles if each.holds == "number"]
     if len(numbers) > 2:
-        numbers = [
-            each for each in numbers if not _is_flag(each) and not _is_product(each, numbers)
-        ]
+        numbers = [each for each in numbers if not (_is_flag(each) or _is_product(each, numbers))]
     if len(numbers) > 2 or (numbers and len(numbers[0].numbers) >= 20):
         numbers = [each for each in numbers if not each.counts_rows]
+    if not needed and (len(labels) > 1 or len(numbers) > 2 or len(labels) + len(numbers) < 2):
+        return {}
+    if len(labels) > 1:
+        raise _unclear(labels, "the symbol", "--symbol-column")
     if len(numbers) > 2:
         raise _unclear(numbers, "the price and the size", "--price-column and --size-column")
     if len(numbers) == 2 and _is_price_second(*numbers):
@@ -166,7 +175,8 @@ def _is_product(column: Profile, others: Sequence[Profile]) -> bool:
 
 
 def _is_monotone(numbers: NDArray[np.float64]) -> bool:
-    return bool(abs(np.nanmean(np.sign(np.diff(numbers)))) > 0.9)
+    steps = np.nan_to_num(np.sign(np.diff(numbers)))
+    return bool(abs(steps.sum()) > 0.9 * len(steps))
 
 
 def _unclear(columns: Sequence[Profile], what: str, flags: str) -> InputError:

@@ -14,7 +14,7 @@ from acdstream.connectors.fields.scanning import (
     ZONE,
     scan_times,
 )
-from acdstream.connectors.fields.spellings import DateOrder, respelled
+from acdstream.connectors.fields.spellings import MAY_BE_A_TIME, DateOrder, respelled
 from acdstream.errors import InputError
 
 _NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6}
@@ -59,6 +59,8 @@ def moments_of(column: pl.Series, order: DateOrder, power: int = ANY_EPOCH) -> M
     text = as_text(column)
     moments = scanned(joined(text), len(text), power)
     rows = np.flatnonzero(moments.forms == 0)
+    if len(rows):
+        rows = rows[text.gather(rows).str.contains(MAY_BE_A_TIME).fill_null(False).to_numpy()]
     if len(rows):
         again = scanned(joined(respelled(text.gather(rows), order)), len(rows), power)
         moments.values[rows], moments.forms[rows] = again

@@ -101,6 +101,17 @@ def named(fields: Sequence[str], role: str) -> list[str]:
     ]
 
 
+def named_outer_first(fields: Sequence[str], role: str) -> list[str]:
+    """As `named`, where fields within objects, such as trade.price, count only failing others."""
+    inner = {}
+    for name in reversed(fields):
+        path, _, last = name.rpartition(".")
+        if path and not (role in ("price", "size") and _NOT_OF_A_TRADE & set(words(path))):
+            inner[last] = name
+    own = named([name for name in fields if "." not in name], role)
+    return own or [inner[name] for name in named(list(inner), role)] or named(fields, role)
+
+
 def count_known(cells: Sequence[str]) -> int:
     """How many roles a row would name, if it were the header."""
     return sum(bool(named(cells, role)) for role in NAMES)

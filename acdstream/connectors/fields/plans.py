@@ -17,12 +17,19 @@ from acdstream.connectors.fields.kinds import (
     plain,
 )
 from acdstream.connectors.fields.matching import GENERAL
-from acdstream.connectors.fields.names import content_by_names, find_field, key, named
+from acdstream.connectors.fields.names import (
+    content_by_names,
+    find_field,
+    key,
+    named,
+    named_outer_first,
+)
 from acdstream.connectors.fields.time_choice import choose_date, choose_time, listed
 from acdstream.errors import InputError
 from acdstream.settings.input import InputSettings, Layout
 
 _ROLES = ("time", "date", "symbol", "suffix", "price", "size", "id", "bid", "ask")
+_VAGUE_SYMBOLS = {"code", "name", "market", "product", "asset", "coin", "contract"}
 _CONTROL_FIELDS = {"ping", "pong", "result", "heartbeat", "success"}
 
 Profiles = Mapping[str, Profile] | None
@@ -77,10 +84,10 @@ def make_plan(
     try:
         decided = _state_roles(plan, fields, settings, is_table=sample is not None)
         _name_roles(plan, fields, decided, profiles)
-        plan.holds = _content(plan, fields, settings)
+        plan.holds = _content(plan, fields, settings, profiles)
         try:
             _time_roles(plan, fields, decided, profiles)
-            if profiles is not None:
+            if profiles is not None and plan.holds == TRADE:
                 _guess_roles(plan, decided, profiles, settings)
         finally:
             _choose_kinds(plan, fields, settings, profiles)
@@ -122,11 +129,13 @@ def stated_field(fields: Sequence[str], stated: str) -> str | None:
 def _name_roles(plan: Plan, fields: Sequence[str], decided: set[str], profiles: Profiles) -> None:
     for role in ("symbol", "price", "size", "id", "bid", "ask"):
         free = [name for name in fields if name not in plan.roles.values()]
-        found = [] if role in decided else _named(free, role, nested=profiles is None)
+        found = [] if role in decided else named_outer_first(free, role)
         if profiles is not None and role == "symbol":
             found = [name for name in found if profiles[name].holds != "empty"]
         if found:
             plan.roles[role] = found[0]
+            if role == "symbol" and key(found[0]) in _VAGUE_SYMBOLS:
+                plan.remarks.append(f"took the symbol from {quoted(found[0])}: see --symbol-column")
     if "s" in fields and "s" not in plan.roles.values():
         # Streams use this one letter for the symbol or for the size.
         open_roles = [role for role in ("symbol", "size") if role not in {*plan.roles, *decided}]
@@ -139,18 +148,18 @@ def _name_roles(plan: Plan, fields: Sequence[str], decided: set[str], profiles: 
         plan.roles.update(dict.fromkeys(open_roles, "s"))
 
 
-def _named(fields: Sequence[str], role: str, nested: bool) -> list[str]:
-    """As `named`, where a record's own fields come before those of the objects within it."""
-    found = named([name for name in fields if not (nested and "." in name)], role)
-    inner = {name.rpartition(".")[2]: name for name in reversed(fields) if "." in name}
-    return found or [inner[name] for name in named(list(inner), role)]
-
-
-def _content(plan: Plan, fields: Sequence[str], settings: InputSettings) -> str:
+def _content(plan: Plan, fields: Sequence[str], settings: InputSettings, profiles: Profiles) -> str:
     if plan.layout.holds or settings.price_column or settings.keep:
         return plan.layout.holds or TRADE
     if plan.layout.kinds and any(find_field(fields, name) for name in plan.layout.kinds):
         return TRADE
+    if (
+        profiles
+        and plan.layout is GENERAL
+        and all(map(str.isdigit, fields))
+        and "bid" not in plan.roles
+    ):
+        return guessing.content_by_values(list(profiles.values())) or TRADE
     quotes = "price" not in plan.roles and ("bid" in plan.roles or "ask" in plan.roles)
     own = [name for name in fields if not name.startswith("info.")]
     return content_by_names(own) or (QUOTE if quotes else TRADE)
@@ -159,16 +168,7 @@ def _content(plan: Plan, fields: Sequence[str], settings: InputSettings) -> str:
 def _time_roles(plan: Plan, fields: Sequence[str], decided: set[str], profiles: Profiles) -> None:
     free = [name for name in fields if name not in plan.roles.values()]
     if "time" not in decided:
-        if profiles is None:
-            own = [name for name in free if "." not in name]
-            found, remark = choose_time(own, None)
-            if not found:
-                inner = _named(free, "time", nested=True)
-                found, remark = (
-                    choose_time(inner, None) if inner[1:] else (next(iter(inner), None), None)
-                )
-        else:
-            found, remark = choose_time(free, {name: profiles[name] for name in free})
+        found, remark = choose_time(free, profiles and {name: profiles[name] for name in free})
         plan.remarks += [remark] if remark else []
         plan.roles |= {"time": found} if found else {}
     if "time" not in plan.roles:
@@ -182,29 +182,20 @@ def _time_roles(plan: Plan, fields: Sequence[str], decided: set[str], profiles: 
 def _guess_roles(
     plan: Plan, decided: set[str], profiles: Mapping[str, Profile], settings: InputSettings
 ) -> None:
+    """Find by their values the roles that no name has shown."""
     free = [each for name, each in profiles.items() if name not in plan.roles.values()]
-    unnamed = all(name.isdigit() for name in profiles)
-    if plan.layout is GENERAL and plan.holds == TRADE:
-        if unnamed and "price" not in decided:
-            plan.holds = guessing.content_by_values(free) or TRADE
-        if plan.holds == TRADE and (unnamed or not {"symbol", "price", "size"} & set(plan.roles)):
-            skipped = {"text"} if "symbol" in decided or settings.default_symbol else set()
-            skipped |= {"number"} if {"price", "size"} & decided else set()
-            try:
-                guessed = guessing.roles_by_values([e for e in free if e.holds not in skipped])
-            except InputError:
-                if unnamed:
-                    raise
-                guessed = {}
-            if guessed and (unnamed or len(guessed) > 1):
-                plan.roles |= guessed
-                taken = ", ".join(f"{quoted(name)} as the {role}" for role, name in guessed.items())
-                plan.remarks.append(f"by their values, took column {taken}")
-    if "price" in plan.roles and "symbol" not in {*plan.roles, *decided}:
+    unnamed = all(map(str.isdigit, profiles))
+    has_symbol = "symbol" in {*plan.roles, *decided} or settings.default_symbol
+    if unnamed or (plan.layout is GENERAL and not {"symbol", "price", "size"} & set(plan.roles)):
+        done = {"text": has_symbol, "number": {"price", "size"} & decided}
+        guessed = guessing.roles_by_values([e for e in free if not done.get(e.holds)], unnamed)
+        if guessed:
+            plan.roles |= guessed
+            taken = ", ".join(f"{quoted(name)} as the {role}" for role, name in guessed.items())
+            plan.remarks.append(f"by their values, took column {taken}")
+    elif "price" in plan.roles and not has_symbol:
         for each in free:
-            if not settings.default_symbol and guessing.splits_prices(
-                each, profiles[plan.roles["price"]]
-            ):
+            if guessing.splits_prices(each, profiles[plan.roles["price"]]):
                 raise InputError(
                     f"the column {quoted(each.name)} seems to tell symbols apart. "
                     "Give it as --symbol-column, or give --symbol-column none."
@@ -241,6 +232,8 @@ def _choose_kinds(
 
 def _unknown_kind(plan: Plan, name: str, profiles: Profiles) -> str:
     """A record with an unknown word is no trade if it has no price, or if others say "trade"."""
+    if plan.holds != TRADE:
+        return plan.holds
     if profiles is None:
         return TRADE if "price" in plan.roles else OTHER
     return (

@@ -9,6 +9,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _MONTH = rf"({'|'.join(_MONTHS)})[a-z]*\.?"
 _DAY = r"(\d{1,2})(?:st|nd|rd|th)?"
 _COMPACT_DATE = r"((?:19|20)\d\d)-?(\d\d)-?(\d\d)"
+MAY_BE_A_TIME = r"^(?:19|20)[0-9]{6}|[0-9][^0-9]+[0-9]+[^0-9]+[0-9]|[0-9][^0-9.,]+[0-9]|[^ -~]"
 COMPACT_STAMP = r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d[0-5]\d+$"
 NUMERIC_DATE = r"^(\d{1,2})([-/.])(\d{1,2})[-/.](\d{4}|\d\d)(?:[ ,t]|$)"
 

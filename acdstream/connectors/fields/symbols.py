@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
@@ -49,6 +51,18 @@ class SymbolTable(dict[str | bytes | None, int]):
         codes = np.array([self[spelling] for spelling in distinct], np.int32)
         found: NDArray[np.int32] = codes[text.cast(pl.Enum(distinct)).to_physical().to_numpy()]
         return found
+
+
+def look_alikes(names: Iterable[str]) -> list[str]:
+    """Notes on symbols that differ only in case, in width or by a final point."""
+    groups = defaultdict(list)
+    for name in names:
+        groups[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(name)
+    return [
+        f"the symbols {' and '.join(map(quoted, group[:3]))} look alike, but count as different"
+        for group in groups.values()
+        if len(group) > 1
+    ][:5]
 
 
 def why_unusable(text: str | None) -> str:

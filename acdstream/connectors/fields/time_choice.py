@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from acdstream.connectors.fields.faults import quoted
 from acdstream.connectors.fields.guessing import Profile, finest_if_same, unnamed_times
-from acdstream.connectors.fields.names import NAMES, is_arrival_time, key, named
+from acdstream.connectors.fields.names import NAMES, is_arrival_time, key, named, named_outer_first
 from acdstream.errors import InputError
 
 
@@ -15,13 +15,13 @@ def choose_time(
 
     Without profiles, only the names count.
     """
-    times, dates = named(fields, "time"), named(fields, "date")
     if profiles is None:
-        usual = [name for name in times if key(name) in NAMES["time"]]
-        return _only(
-            ["timestamp"] if "timestamp" in usual[:1] and usual[1:] else times or dates[:1]
-        )
+        times = named_outer_first(fields, "time") or named_outer_first(fields, "date")[:1]
+        return _only(times[:1] if times == ["timestamp", "datetime"] else times)
+    times, dates = named(fields, "time"), named(fields, "date")
     found = [profiles[name] for name in times + dates if profiles[name].holds in ("stamp", "clock")]
+    if any(each.holds == "clock" for each in found):
+        found = [each for each in found if each.holds == "clock" or each.name not in dates]
     found = found or [profiles[name] for name in times if profiles[name].holds == "number"]
     if not found:
         taken = {name for role in ("price", "size", "id", "symbol") for name in named(fields, role)}

@@ -30,6 +30,7 @@ from acdstream.market.stamps import DAY, SECOND
 
 POWERS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
 _UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+_EPOCH = datetime.date(1970, 1, 1)
 _SPREADSHEET_1970 = 25_569
 _SAMPLE_ROWS = 20_000
 
@@ -67,7 +68,8 @@ class TimeReader:
             self._compact = True
             return
         if self._unit is None and np.mean(forms != 0) < 0.5 and (has_dates or self._date):
-            self._unit = _unit_after_midnight(numbers.to_numpy())
+            serial = not has_dates and _are_days_near(numbers.to_numpy(), self._date)
+            self._unit = "days" if serial else _unit_after_midnight(numbers.to_numpy())
         if self._unit == "hhmmss":
             self._clock_decimals = _clock_decimals(numbers.to_numpy(), sample)
         self.description = self._described(float(np.median(numbers.to_numpy())))
@@ -89,7 +91,7 @@ class TimeReader:
                 forms & (DATE | CLOCK) == CLOCK, "bad_time", lambda row: _why(dates[row], "date")
             )
         elif len(undated) and self._date:
-            values[undated] += (self._date - datetime.date(1970, 1, 1)).days * DAY
+            values[undated] += (self._date - _EPOCH).days * DAY
             forms[undated] |= DATE
             self.used_default_date = True
         wrong = (forms & (DATE | CLOCK) != DATE | CLOCK) | (values < 0) | (values >= LAST_STAMP)
@@ -178,6 +180,12 @@ def _check_digits(sample: pl.Series, dtype: pl.DataType) -> None:
             f"times like {quoted(sample.filter(rounded)[0])} have lost their last digits, as when "
             "a spreadsheet saves long numbers. Use the original file."
         )
+
+
+def _are_days_near(numbers: NDArray[np.float64], date: datetime.date | None) -> bool:
+    """A spreadsheet's serial numbers would pass for seconds after midnight."""
+    serial = _SPREADSHEET_1970 + (date - _EPOCH).days if date else np.inf
+    return bool(np.mean(np.abs(numbers - serial) < 40) > 0.9)
 
 
 def _unit_after_midnight(numbers: NDArray[np.float64]) -> str | None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from acdstream.connectors.fields.conversion import Context
 from acdstream.connectors.fields.spellings import DateOrder
-from acdstream.connectors.fields.symbols import SymbolTable
+from acdstream.connectors.fields.symbols import SymbolTable, look_alikes
 from acdstream.connectors.files.columnar import frame_table
 from acdstream.connectors.files.formats import naming, rereadable, shown_name
 from acdstream.connectors.files.hours import likely_calendar, outside_share, usual_hours
@@ -61,7 +61,7 @@ class TickReader:
             if order.guessed_wrong():
                 sorter.close()
                 sorter, symbols = self._sort(files, DateOrder(order.known, learns=True), cleanup)
-            self.report.remarks += remarks + order.remarks()
+            self.report.remarks += remarks + order.remarks() + look_alikes(symbols)
             self._check_trades()
             self.total = sorter.total
             self._check_times(sorter.sample(), symbols)

@@ -1,0 +1,133 @@
+import json
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from acdstream.connectors import messages
+from acdstream.connectors.messages import MessageDecoder, encode_ticks
+from acdstream.market.ticks import TickBatch
+from tests.connectors.reading import decode, rows_of, settings_with, tick
+
+ISO = "2024-03-14T13:30:05.123456789Z"
+TICK = {"timestamp": ISO, "symbol": "A", "price": 10.5, "size": 3}
+
+ODD = st.sampled_from(
+    [None, True, "", " ", "n/a", "1,5", "1,234", "1.234", "inf", -2, [1], {}, "é\n"]
+)
+SOUND = [ISO, 1710423005, 1710423005.25, "1710423005250", "2024-03-14 09:30", "14 Mar 2024 09:30"]
+TIMES = st.sampled_from([*SOUND, "2024-11-03 01:30:00", "2024-03-14", "09:30:05", 20240314, 5])
+RECORDS = st.fixed_dictionaries(
+    {
+        "timestamp": TIMES | TIMES | ODD,
+        "price": st.sampled_from([10.5, 7, "10.5", 1.234]) | ODD,
+        "size": st.just(3) | ODD,
+        "trade_id": st.sampled_from([1, 2**64 - 1, "12", "a-b", 'a"b', 7.0]) | ODD,
+    },
+    optional={"symbol": st.just("A") | ODD, "type": st.sampled_from(["buy", "quote", None, 1])},
+)
+DOCUMENTS = (RECORDS | st.lists(RECORDS, max_size=3)).map(lambda each: json.dumps(each).encode())
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(0, 4 * 10**18),
+            st.sampled_from(["A", "000001", "NA", 'BTC/"é"']),
+            st.floats(allow_infinity=False),
+            st.floats(0, 1e300) | st.just(float("nan")),
+            st.integers(0, 2**64 - 1),
+        ),
+        min_size=1,
+    )
+)
+@settings(max_examples=20)
+def test_encoded_ticks_come_back_exactly(rows):
+    batch = TickBatch.of(*zip(*rows, strict=True))
+    keys, values = encode_ticks(batch)
+    assert keys == [row[1].encode() for row in rows]
+    decoder = MessageDecoder(settings_with())
+    for _ in range(2):
+        ticks = decoder.decode(values, keys).ticks
+        assert rows_of(ticks) == rows_of(batch)
+        assert np.array_equal(ticks.trade_id, batch.trade_id)
+
+
+def outcome(decoder, batches):
+    ticks, ids, refused, skipped = [], [], [], {}
+    for batch in batches:
+        decoded = decoder.decode(batch, [b"K"] * len(batch))
+        ticks += rows_of(decoded.ticks)
+        ids += decoded.ticks.trade_id.tolist()
+        refused += [batch[each.index] for each in decoded.refused]
+        skipped = decoded.skipped + type(decoded.skipped)(skipped)
+    return ticks, ids, refused, skipped
+
+
+@given(st.lists(DOCUMENTS, min_size=1, max_size=6))
+@settings(max_examples=30)
+def test_a_message_reads_the_same_in_any_batch_and_by_either_way(documents):
+    values = settings_with(timezone="America/New_York")
+    decoder = MessageDecoder(values)
+    first = outcome(decoder, [documents])
+    assert outcome(decoder, [documents]) == first
+    assert outcome(decoder, [[each] for each in documents]) == first
+
+
+def test_known_shapes_take_the_quick_way(monkeypatch):
+    decoder = MessageDecoder(settings_with())
+    values = [json.dumps(each).encode() for each in (TICK | {"side": "buy"}, [TICK, TICK])]
+    expected = [rows_of(decoder.decode(values, [None] * 2).ticks) for _ in range(2)]
+    monkeypatch.setattr("acdstream.connectors.fields.documents.parse", None)
+    assert rows_of(decoder.decode(values, [None] * 2).ticks) == expected[0]
+    assert expected[0] == [tick(ISO, "A", 10.5, 3)] * 3
+
+
+def test_a_missing_symbol_comes_from_the_settings_or_the_key():
+    message = {"timestamp": ISO}
+    assert rows_of(decode(message, key=b"SPY").ticks) == [tick(ISO, "SPY")]
+    assert rows_of(decode(message, key=b"7", default_symbol="B").ticks) == [tick(ISO, "B")]
+    assert rows_of(decode(message).ticks) == [tick(ISO, "ticks")]
+
+
+REFUSED = [
+    (None, "tombstone"),
+    (b"", "malformed"),
+    (b"\x00\x00\x00\x00\x07avro", "malformed"),
+    (b'{"timestamp": "\\ud800"}', "malformed"),
+    (b" " * 2**20 + json.dumps(TICK).encode(), "too_large"),
+    (b"[" * 100_000, "too_deep"),
+    (b"[" * 17 + json.dumps(TICK).encode() + b"]" * 17, "too_deep"),
+    (b"7", "not_a_tick"),
+    ({"symbol": "A", "price": 1}, "not_a_tick"),
+    (TICK | {"timestamp": "01/02/2024 10:00:00"}, "bad_time"),
+    (TICK | {"timestamp": "2200-01-01T00:00:00Z"}, "bad_time"),
+    (TICK | {"timestamp": 10**30}, "bad_time"),
+    (TICK | {"price": "cheap"}, "bad_number"),
+    (TICK | {"size": [1]}, "bad_number"),
+    (TICK | {"symbol": "A" * 200}, "bad_symbol"),
+]
+
+
+def test_each_bad_message_is_refused_and_the_rest_go_on():
+    decoded = decode(*[each for message, _ in REFUSED for each in (TICK, message)])
+    assert rows_of(decoded.ticks) == [tick(ISO, "A", 10.5, 3)] * len(REFUSED)
+    assert [each[:2] for each in decoded.refused] == [
+        (2 * at + 1, reason) for at, (_, reason) in enumerate(REFUSED)
+    ]
+
+
+def test_an_array_keeps_its_sound_ticks():
+    decoded = decode([TICK, {"timestamp": "x"}, TICK, {"timestamp": "y"}])
+    assert (len(decoded.ticks), len(decoded.refused)) == (2, 1)
+
+
+def test_the_symbol_table_is_bounded(monkeypatch):
+    monkeypatch.setattr(messages, "_MAX_SPELLINGS", 50)
+    decoder = MessageDecoder(settings_with())
+    for start in range(0, 400, 20):
+        names = [f"S{number}" for number in range(start, start + 20)]
+        values = [json.dumps(TICK | {"symbol": name}).encode() for name in names]
+        ticks = decoder.decode(values, [None] * 20).ticks
+        assert [row[1] for row in rows_of(ticks)] == names
+        assert len(ticks.symbols) <= 70
