@@ -100,7 +100,7 @@ def _crowds(alerts: Sequence[Alert], crowd: int, window: int) -> list[Sequence[A
 
 
 def _runs(alerts: Sequence[Alert]) -> list[list[Alert]]:
-    """One symbol's alerts. Each joins the latest run that began, or was raised, at about its time."""
+    """One symbol's alerts. Each joins the latest run with about its time or its onset."""
     runs: list[list[Alert]] = []
     for alert in alerts:
         for run in reversed(runs[-_RUNS_IN_REACH:]):

@@ -1,0 +1,88 @@
+"""What `compare` shows: tables on a terminal, or CSV that is safe in a spreadsheet."""
+
+import csv
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from statistics import median
+from typing import Any, TextIO
+from zoneinfo import ZoneInfo
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from acdstream.cli.backtests import _printable
+from acdstream.connectors.alert_files import _as_text
+from acdstream.errors import InputError
+from acdstream.market.calendars import TradingCalendar
+from acdstream.market.stamps import to_datetime
+from acdstream.replay.comparison import Pair
+from acdstream.settings.market import MarketSettings
+
+_SHOWN = 10
+_OF_PAIR = ("change", "symbol", "kind", "shift_seconds")
+_OF_ALERT = [
+    (side, name) for name in ("time", "level", "severity", "id") for side in ("before", "after")
+]
+
+
+def write_changes(changes: Iterable[Mapping[str, Any]], file: TextIO) -> None:
+    writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow([*_OF_PAIR, *(f"{side}_{name}" for side, name in _OF_ALERT), "message"])
+    for change in changes:
+        row = [change[name] for name in _OF_PAIR]
+        row += [change[side] and change[side][name] for side, name in _OF_ALERT]
+        row.append((change["after"] or change["before"])["message"])
+        writer.writerow(map(_as_text, row))
+
+
+def print_comparison(
+    result: Mapping[str, Any], pairs: Sequence[Pair], summary: Mapping[str, Any]
+) -> None:
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    console.print(
+        "Alerts: {before:,} before, {after:,} after. {gained:,} gained, {lost:,} lost, "
+        "{moved:,} moved, {same:,} raised at the same time.".format_map(result)
+    )
+    if shifts := [pair.shift_seconds for pair in pairs if pair.shift_seconds]:
+        console.print(f"The median of those that moved: {_shift(median(shifts))}.")
+    if result["level_changed"]:
+        console.print(f"{result['level_changed']:,} of those in both runs changed level.")
+    for name, values in result["settings"].items():
+        before, after = map(json.dumps, values.values())
+        console.print(_printable(f"Setting {name}: {before} before, {after} after."))
+    for note in result["notes"]:
+        console.print(f"Note: {_printable(note)}")
+    zone = _zone(summary.get("settings", {}))
+    for outcome in ("gained", "lost", "moved"):
+        if found := [pair for pair in pairs if pair.outcome == outcome]:
+            console.print(_most_severe(outcome, found, zone), soft_wrap=False)
+        if len(found) > _SHOWN:
+            console.print(f"and {len(found) - _SHOWN:,} more: --csv and --json list them all.")
+
+
+def _most_severe(outcome: str, pairs: Sequence[Pair], zone: ZoneInfo) -> Table:
+    table = Table(box=None, padding=(0, 2, 0, 0))
+    table.add_column(f"\n{outcome.capitalize()} ({zone.key})", no_wrap=True)
+    table.add_column("\nShift" if outcome == "moved" else "\nLevel", no_wrap=True)
+    table.add_column("\nMost severe first", overflow="fold")
+    for pair in sorted(pairs, key=lambda pair: -pair.alert.severity)[:_SHOWN]:
+        table.add_row(
+            f"{to_datetime(pair.alert.time).astimezone(zone):%Y-%m-%d %H:%M:%S}",
+            _shift(pair.shift_seconds) if pair.shift_seconds else pair.alert.level,
+            Text(_printable(pair.alert.message)),
+        )
+    return table
+
+
+def _zone(settings: Mapping[str, Any]) -> ZoneInfo:
+    given = {name: settings[name] for name in ("calendar", "timezone") if name in settings}
+    with suppress(InputError, ValueError):
+        return TradingCalendar(MarketSettings.model_validate(given)).zone
+    return ZoneInfo("UTC")
+
+
+def _shift(seconds: float) -> str:
+    size = f"{abs(seconds):.3g} s" if abs(seconds) < 120 else f"{abs(seconds) / 60:,.0f} min"
+    return f"{size} {'earlier' if seconds < 0 else 'later'}"
