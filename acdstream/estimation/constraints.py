@@ -70,9 +70,12 @@ def defined(specification: Specification) -> list[Limit]:
 
 
 def forgetful(specification: Specification) -> list[Limit]:
-    """What a filter needs if it is to forget its first value. One regime alone may break it."""
+    """What a filter needs if it is to forget its first value.
+
+    One regime alone may break it, and so may AMACD's betas, which negative alphas can offset.
+    """
     at = specification.layout
-    if at.regimes > 1:
+    if at.regimes > 1 or at.second == terms.RESIDUAL:
         return []
     limits = []
     for root in (1, -1):

@@ -10,11 +10,9 @@ import numpy as np
 from acdstream.errors import InputError
 from acdstream.estimation import checks
 from acdstream.estimation.distributions.table import family
-from acdstream.estimation.inference import Inference
-from acdstream.estimation.likelihood import Likelihood
 from acdstream.estimation.maximum import maximise
 from acdstream.estimation.models import Specification, simple_name, specify
-from acdstream.estimation.problem import Problem, conventional
+from acdstream.estimation.problem import Problem
 from acdstream.estimation.result import FitResult, FitWarning
 from acdstream.estimation.selection import Progress, choose
 from acdstream.estimation.sweeps import Sample
@@ -103,11 +101,7 @@ def _fit(
             "give restarts the day of each duration, not its time"
         )
     problem = Problem(specification, family(dist), sample, held, stable)
-    likelihood = Likelihood(
-        problem.scaled, problem.family, conventional(specification, problem.sample)
-    )
-    summit = maximise(problem, likelihood, checks.known_values(start, names, "start"))
-    return FitResult(problem, Inference(problem, likelihood, summit.point), likelihood, summit)
+    return FitResult(problem, maximise(problem, checks.known_values(start, names, "start")))
 
 
 def _require_varied(regressors: dict[str, np.ndarray]) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 
 from acdstream.errors import InputError
 from acdstream.estimation.distributions.terms import PULL, SHAPES, STIFFNESS
-from acdstream.estimation.likelihood import Likelihood
 from acdstream.estimation.newton import TIGHT
 from acdstream.estimation.problem import Problem
 
@@ -18,9 +17,9 @@ _FLAT = 1e-11
 class Inference:
     """Parameters that are fixed, on a bound, or not identified have NaN for a covariance."""
 
-    def __init__(self, problem: Problem, likelihood: Likelihood, point: np.ndarray) -> None:
-        self.problem, self._likelihood, self._point = problem, likelihood, point
-        likelihood.evaluate(point)
+    def __init__(self, problem: Problem, point: np.ndarray) -> None:
+        self.problem, self._likelihood, self._point = problem, problem.likelihood, point
+        self._likelihood.evaluate(point)
         constraints = problem.constraints
         self.bounds = constraints.rows[constraints.slack(point) < TIGHT]
 

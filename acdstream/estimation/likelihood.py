@@ -1,4 +1,4 @@
-"""The log-likelihood of a model with a distribution, its derivatives, and Newton's method on it."""
+"""The log-likelihood of a model with a distribution, and its derivatives."""
 
 import math
 from typing import NamedTuple
@@ -8,9 +8,9 @@ import numpy as np
 from acdstream.estimation.distributions.base import Distribution
 from acdstream.estimation.distributions.terms import LOG_DENSITY, PULL, SHAPES, STIFFNESS
 from acdstream.estimation.models import Specification
-from acdstream.estimation.newton import SEARCHING, STALLED, VALUE, Search, review
 from acdstream.estimation.paths import empty_path, trace
 from acdstream.estimation.sweeps import HIGHEST_PSI, LOWEST_PSI, Sample
+from acdstream.filters.recursion_form import ASYMMETRIC
 
 # Small enough that hardly any residual crosses a kink of the news within it.
 _NUDGE = 1e-10
@@ -84,6 +84,8 @@ class Likelihood:
     def curvature(self, point: np.ndarray) -> np.ndarray:
         """The negated Hessian. Second derivatives of log psi are differences of exact gradients."""
         scored, evaluation = self.scored, self.evaluate(point)
+        if self.has_cusp(point):
+            return evaluation.curvature
         if self._bend is None:
             self._bend = np.zeros_like(evaluation.curvature)
             for j in range(scored):
@@ -96,12 +98,10 @@ class Likelihood:
                 self._bend[j, :scored] = change @ self.terms[PULL] / (params[j] - point[j])
         return evaluation.curvature - (self._bend + self._bend.T) / 2
 
-    def climb(self, search: Search, most_steps: int, exact: bool = True) -> int:
-        for _ in range(most_steps):
-            loglik, gradient, curvature = self.evaluate(search.trial)
-            if exact and loglik > search.progress[VALUE]:
-                curvature = self.curvature(search.trial)
-            status = review(search, loglik, gradient, curvature)
-            if status != SEARCHING:
-                return status
-        return STALLED
+    def has_cusp(self, point: np.ndarray) -> bool:
+        """Whether the second derivatives of the news, near nu, have no finite variance.
+
+        Their sum is then noise, and its expectation, zero, serves better.
+        """
+        at = self.specification.layout
+        return at.news >= ASYMMETRIC and point[at.asymmetry + 1] > 0 and point[at.news_power] < 1.5

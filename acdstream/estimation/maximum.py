@@ -1,50 +1,132 @@
-"""The search for the maximum of a likelihood."""
+"""The search for the highest maximum of a likelihood, from several starts."""
 
+import dataclasses
 import math
 
 import numpy as np
 
-from acdstream.estimation.likelihood import Likelihood
-from acdstream.estimation.newton import CONVERGED, VALUE, new_search
+from acdstream.errors import InputError
+from acdstream.estimation import starts
+from acdstream.estimation.climbing import Summit, by_newton, by_scoring
+from acdstream.estimation.constraints import gather
+from acdstream.estimation.distributions.base import Distribution
+from acdstream.estimation.distributions.gamma import Exponential
+from acdstream.estimation.models import Specification
+from acdstream.estimation.newton import TIGHT
 from acdstream.estimation.problem import Problem
-from acdstream.estimation.starts import (
-    MOST_STEPS,
-    TOLERANCE,
-    Summit,
-    exponential_summits,
-    no_positive_psi,
-    typical_point,
-    with_shapes,
-)
 
-_STARTS_POLISHED = 3
+# Dynamics that gain less than this over a constant psi often leave several maxima.
+_CLEAR_GAIN = 100.0
+# Another distribution may prefer an exponential maximum that is this much lower than the best.
+_RIVAL_GAP = 5.0
+# A distribution that moves log psi further than this from the QMLE's has maxima of its own.
+_FAR_FROM_QMLE = 0.2
+# Each start gets a short climb. Only the best is given this many steps more.
+_LAST_STEPS = 300
+
+Known = dict[tuple[Specification, type[Distribution]], dict[str, float]]
 
 
-def maximise(problem: Problem, likelihood: Likelihood, start: dict[str, float]) -> Summit:
+def maximise(problem: Problem, start: dict[str, float]) -> Summit:
     """Climb from the user's start if there is one, and from our own if that does not converge."""
     summits = []
     if any(name in start for name in problem.specification.names):
-        given = problem.overridden(typical_point(problem, 0.07, 0.9), start)
-        summits.append(_polish(problem, likelihood, given, start))
+        point = problem.overridden(starts.typical_point(problem, *starts.TYPICAL[0]), start)
+        summits.append(_polish(problem, point, start))
     if not summits or not summits[0].converged:
-        starts = exponential_summits(problem)[:_STARTS_POLISHED]
-        summits += [_polish(problem, likelihood, each.point, start) for each in starts]
-    if not any(summit.converged for summit in summits):
-        summits.append(_polish(problem, likelihood, typical_point(problem, 0.1, 0.8), start))
-    best = max(summits, key=lambda summit: summit.loglik + 0.01 * summit.converged)
-    if best.loglik == -math.inf:
-        raise no_positive_psi(problem)
-    return best
+        summits += _summits(problem, start, {})
+    best = _ranked(problem, summits)[0]
+    return best if best.converged else by_newton(problem, best.point, _LAST_STEPS)
 
 
-def _polish(
-    problem: Problem, likelihood: Likelihood, model: np.ndarray, start: dict[str, float]
-) -> Summit:
-    point = model
-    if problem.family.shapes:
-        point = with_shapes(problem, model, likelihood.residuals(model), start)
-    constraints = problem.constraints
-    point = problem.overridden(constraints.clip(point), {})
-    search = new_search(point, problem.free, constraints.rows, constraints.limits, TOLERANCE)
-    status = likelihood.climb(search, MOST_STEPS)
-    return Summit(float(search.progress[VALUE]), status == CONVERGED, search.point)
+def _summits(problem: Problem, start: dict[str, float], known: Known) -> list[Summit]:
+    if not problem.family.shapes:
+        return _exponential_summits(problem, known)
+    rivals = _exponential_summits(dataclasses.replace(problem, family=Exponential), known)
+    points = [each.point for each in rivals[:2] if each.loglik > rivals[0].loglik - _RIVAL_GAP]
+    summits = [_polish(problem, point, start) for point in points]
+    cases = starts.special_cases(problem.specification)
+    if cases and (
+        summits[0].loglik == -math.inf or _far_apart(problem, points[0], summits[0].point)
+    ):
+        for case in cases:
+            values = _fitted(problem, case, known)
+            summits.append(_polish(problem, starts.embedded(problem, values), values))
+    if not cases and not any(summit.converged for summit in summits):
+        summits.append(_polish(problem, starts.typical_point(problem, *starts.TYPICAL[1]), start))
+    return _ranked(problem, summits)
+
+
+def _exponential_summits(problem: Problem, known: Known) -> list[Summit]:
+    specification = problem.specification
+    summits = [_from_typical(problem, *starts.TYPICAL[0])]
+    constant = -len(problem.data.durations) * (1 + math.log(problem.sample.first_psi))
+    if summits[0].loglik - constant < _CLEAR_GAIN or summits[0].loglik == -math.inf:
+        summits += [_from_typical(problem, *typical) for typical in starts.TYPICAL[1:]]
+
+    def special(case: Specification) -> np.ndarray:
+        return starts.embedded(problem, _fitted(problem, case, known))
+
+    points = [special(case) for case in starts.special_cases(specification)]
+    if specification.order[0] > 1 and specification.order[-1] > 1 and not problem.stable:
+        lowest = tuple(min(lags, 1) for lags in specification.order)
+        first_order = special(dataclasses.replace(specification, order=lowest))
+        points.append(starts.with_second_root(problem, first_order))
+    return _ranked(problem, summits + [_qmle(problem, point) for point in points])
+
+
+def _fitted(problem: Problem, case: Specification, known: Known) -> dict[str, float]:
+    """The best parameters of a special case, with the same distribution and nothing fixed."""
+    key = case, problem.family
+    if key not in known:
+        simpler = dataclasses.replace(problem, specification=case, fixed={})
+        known[key] = simpler.values(_summits(simpler, {}, known)[0].point)
+    return known[key]
+
+
+def _from_typical(problem: Problem, news: float, memory: float) -> Summit:
+    """First among stable parameters, with no powers: the search cannot then lose its way."""
+    at, free = problem.scaled.layout, problem.free.copy()
+    free[at.asymmetry : at.xi] = False
+    constraints = gather(problem.limits(stable_only=True), at.scored).on(free)
+    summit = by_scoring(problem, starts.typical_point(problem, news, memory), constraints, free)
+    inside = (constraints.slack(summit.point) > TIGHT).all()
+    if summit.converged and inside and not problem.scaled.has_powers:
+        return summit
+    return _qmle(problem, summit.point)
+
+
+def _qmle(problem: Problem, point: np.ndarray) -> Summit:
+    if not problem.scaled.has_powers:
+        summit = by_scoring(problem, point, problem.constraints, problem.free)
+        if summit.converged:
+            return summit
+        point = summit.point
+    return by_newton(problem, point)
+
+
+def _polish(problem: Problem, model: np.ndarray, start: dict[str, float]) -> Summit:
+    if not problem.family.shapes:
+        return _qmle(problem, model)
+    point = starts.with_shapes(problem, model, problem.likelihood.residuals(model), start)
+    return by_newton(problem, point)
+
+
+def _far_apart(problem: Problem, one: np.ndarray, other: np.ndarray) -> bool:
+    ratios = problem.likelihood.residuals(one) / problem.likelihood.residuals(other)
+    return bool(np.abs(np.log(ratios)).mean() > _FAR_FROM_QMLE)
+
+
+def _ranked(problem: Problem, summits: list[Summit]) -> list[Summit]:
+    """The distinct summits, the highest first."""
+    ranked: list[Summit] = []
+    for summit in sorted(summits, key=lambda each: -each.loglik - 0.01 * each.converged):
+        if -math.inf < summit.loglik < (ranked[-1].loglik - 0.01 if ranked else math.inf):
+            ranked.append(summit)
+    if not ranked:
+        raise InputError(
+            f"{problem.specification.label} has no finite likelihood at any start that was tried: "
+            "psi turns negative or explodes, or a residual is impossible. "
+            "Check the fixed and start values"
+        )
+    return ranked

@@ -67,6 +67,10 @@ class Specification:
     def label(self) -> str:
         return f"{self.model.label}({','.join(map(str, self.order))})"
 
+    @property
+    def has_powers(self) -> bool:
+        return self.model.news >= terms.POWER_OF_RESIDUAL
+
     @functools.cached_property
     def form(self) -> int:
         model, order = self.model, self.order

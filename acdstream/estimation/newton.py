@@ -14,13 +14,15 @@ from acdstream.filters.recursion_hints import keep_loops_plain
 
 SEARCHING, CONVERGED, STALLED, INFEASIBLE = range(4)
 # Fields of `Search.progress`.
-VALUE, DAMPING, PROMISED, TOLERANCE = range(4)
+VALUE, DAMPING, PROMISED, TOLERANCE, MILESTONE, IDLE_STEPS = range(6)
 
 TIGHT = 1e-7
 _LEAST_DAMPING = 1e-12
 _PENALTY = 1e9
 # A kink in the objective stops the search a little short of a zero gradient.
 _GAP_AT_A_KINK = 0.01
+# A search that gains less than this, in so many steps, is crawling along a flat ridge.
+_LEAST_PROGRESS, _PATIENCE = 0.002, 25
 
 
 class Search(NamedTuple):
@@ -47,7 +49,7 @@ def new_search(
     size = len(first)
     return Search(
         first.copy(), first.copy(), np.zeros(size), np.zeros((size, size)), free, rows, limits,
-        np.array([-np.inf, 1e-5, np.inf, tolerance]),
+        np.array([-np.inf, 1e-5, np.inf, tolerance, -np.inf, 0]),
         np.zeros(size), np.zeros((size, size)), np.zeros(len(limits), np.bool_),
     )  # fmt: skip
 
@@ -78,12 +80,16 @@ def review(search: Search, value: float, gradient: np.ndarray, curvature: np.nda
     else:
         damping = max(damping * 10, 1e-7)
 
-    if _propose(search, damping) >= progress[TOLERANCE]:
+    progress[IDLE_STEPS] += 1
+    if progress[VALUE] > progress[MILESTONE] + _LEAST_PROGRESS:
+        progress[MILESTONE], progress[IDLE_STEPS] = progress[VALUE], 0.0
+    patient = progress[IDLE_STEPS] < _PATIENCE
+    if patient and _propose(search, damping) >= progress[TOLERANCE]:
         return SEARCHING
     gap = _propose(search, _LEAST_DAMPING)
     if gap < progress[TOLERANCE] and progress[DAMPING] < 0.1:
         return CONVERGED
-    if accepted and gain > progress[TOLERANCE]:
+    if patient and accepted and gain > progress[TOLERANCE]:
         return SEARCHING
     return CONVERGED if gap < _GAP_AT_A_KINK else STALLED
 

@@ -11,6 +11,7 @@ from acdstream.errors import InputError
 from acdstream.estimation.constraints import Constraints, Limit, defined, forgetful, gather, stable
 from acdstream.estimation.distributions import jets
 from acdstream.estimation.distributions.base import Distribution
+from acdstream.estimation.likelihood import Likelihood
 from acdstream.estimation.models import Specification
 from acdstream.estimation.sweeps import Sample
 from acdstream.filters import recursion_form as terms
@@ -65,7 +66,12 @@ class Problem:
     def sample(self) -> Sample:
         durations, regressors, edges, first_psi = self.data
         regressors = regressors / self._sizes[self.specification.layout.xi :]
-        return Sample(durations / self.unit, regressors, edges, first_psi / self.unit)
+        scaled = Sample(durations / self.unit, regressors, edges, first_psi / self.unit)
+        return conventional(self.specification, scaled)
+
+    @functools.cached_property
+    def likelihood(self) -> Likelihood:
+        return Likelihood(self.scaled, self.family, self.sample)
 
     def limits(self, stable_only: bool) -> list[Limit]:
         """Those on the model's parameters."""

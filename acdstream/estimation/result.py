@@ -8,14 +8,13 @@ import numpy as np
 
 from acdstream.errors import InputError
 from acdstream.estimation import checks
+from acdstream.estimation.climbing import Summit
 from acdstream.estimation.distributions.base import Seed
 from acdstream.estimation.forecasting import Forecast, check_request, forecast_from
 from acdstream.estimation.inference import KINDS, Inference
-from acdstream.estimation.likelihood import Likelihood
 from acdstream.estimation.paths import Path, empty_path, trace
 from acdstream.estimation.problem import Problem, conventional
 from acdstream.estimation.simulation import checked_count, generate
-from acdstream.estimation.starts import Summit
 from acdstream.estimation.summary import notes, summary
 from acdstream.estimation.sweeps import HIGHEST_PSI, Sample
 
@@ -41,10 +40,8 @@ class Candidate(NamedTuple):
 class FitResult:
     """What `fit` returns. Everything is in the unit of the durations that were given."""
 
-    def __init__(
-        self, problem: Problem, inference: Inference, likelihood: Likelihood, summit: Summit
-    ) -> None:
-        self._problem, self._inference = problem, inference
+    def __init__(self, problem: Problem, summit: Summit) -> None:
+        self._problem, self._inference = problem, Inference(problem, summit.point)
         self.specification = problem.specification
         self.model, self.order = self.specification.name, self.specification.order
         self.params = problem.values(summit.point)
@@ -55,13 +52,13 @@ class FitResult:
         self.dist = self.distribution.name
         self.durations = problem.data.durations
         self.n = len(self.durations)
-        self.psi = likelihood.path.psi * problem.unit
+        self.psi = problem.likelihood.path.psi * problem.unit
         self.loglik = problem.loglik(summit.loglik)
         estimated = int(problem.free.sum())
         self.aic = 2 * estimated - 2 * self.loglik
         self.bic = math.log(self.n) * estimated - 2 * self.loglik
         self.converged = summit.converged
-        self.at_boundary = len(inference.bounds) > 0
+        self.at_boundary = len(self._inference.bounds) > 0
         self.candidates: list[Candidate] = []
         """After an automatic choice, everything that was fitted, the best first."""
 

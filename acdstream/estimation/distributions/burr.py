@@ -41,7 +41,7 @@ class GeneralisedF(Distribution):
     """As eta grows, it tends to the generalised gamma distribution."""
 
     name, label = "genf", "generalised F"
-    shapes = (Shape("kappa", 1e-3, 1e5), Shape("eta", 1e-3, 1e5), Shape("gamma", 1e-4, 1e3))
+    shapes = (Shape("kappa", 1e-3, 1e6), Shape("eta", 1e-3, 1e6), Shape("gamma", 1e-4, 1e3))
     finite_mean = (Limit({1: 1, 2: 1}, low=-math.log(_HEAVIEST)),)
 
     @staticmethod
