@@ -6,7 +6,15 @@ import numpy as np
 
 from acdstream.estimation.box_cox import BoxCox, Plain
 from acdstream.estimation.constraints import Constraints
-from acdstream.estimation.newton import CONVERGED, PROMISED, SEARCHING, VALUE, new_search, review
+from acdstream.estimation.newton import (
+    CONVERGED,
+    PROMISED,
+    SEARCHING,
+    STALLED,
+    VALUE,
+    new_search,
+    review,
+)
 from acdstream.estimation.problem import Problem
 from acdstream.estimation.sweeps import HIGHEST_PSI, LOWEST_PSI, climb_exponential
 
@@ -15,6 +23,9 @@ _MOST_STEPS = 60
 # The part of the Hessian that has mean zero costs a sweep per parameter. It is worth that once
 # steps promise little, and then serves for several.
 _NEAR_THE_TOP, _STEPS_PER_BEND = 5.0, 3
+# On a cusp the gradient never vanishes. There a point from which no step ascends is a maximum,
+# if the gradient points to nothing better than one standard error away.
+_GAP_AT_A_CUSP = 0.5
 
 
 class Summit(NamedTuple):
@@ -59,4 +70,7 @@ def by_newton(problem: Problem, point: np.ndarray, most_steps: int = _MOST_STEPS
         status = review(search, loglik, gradient, curvature)
         if status != SEARCHING:
             break
-    return Summit(float(search.progress[VALUE]), status == CONVERGED, chart.point(search.point))
+    point = chart.point(search.point)
+    on_a_cusp = status == STALLED and likelihood.has_cusp(point)
+    converged = status == CONVERGED or (on_a_cusp and search.progress[PROMISED] < _GAP_AT_A_CUSP)
+    return Summit(float(search.progress[VALUE]), bool(converged), point)

@@ -17,7 +17,9 @@ from acdstream.filters import recursion_form as terms
 FLOOR, CEILING = 1e-3, 1e3
 TABULATED = {
     "semiparametric": terms.pack(terms.IDENTITY, terms.DURATION, terms.TABLE_OF_PSI, 1, 1, 0),
-    "semiparametricnews": terms.pack(terms.IDENTITY, terms.TABLE_OF_DURATION, 0, 1, 0, 1),
+    "semiparametricnews": terms.pack(
+        terms.IDENTITY, terms.TABLE_OF_DURATION, terms.NOTHING, 1, 0, 1
+    ),
 }
 _DURATIONS_PER_PARAMETER = 5
 _TOLERANCE = 1e-3
@@ -65,6 +67,10 @@ class LiveModel:
         failure = self._unfit(values)
         if failure:
             return LiveFit(start, math.nan, failure)
+        if self.name in TABULATED:
+            from acdstream.estimation.semiparametric.live import refit_table
+
+            return LiveFit(*refit_table(self.form, values, start))
         sample = plain_sample(values, float(values.mean()))
         warm = self._climb(sample, start) if self._holds(start, -TIGHT) else None
         if warm and not warm.failure and self._holds(warm.params, TIGHT):

@@ -174,6 +174,8 @@ def specify(
 ) -> Specification:
     """Check a user's choice of model. AMACD and TAMACD read (p, q) as (p, p, q)."""
     key = simple_name(name)
+    if key.startswith("semiparametric"):
+        raise InputError(f"{name!r} is not a parametric model; fit it with `fit_semiparametric`")
     if key not in MODELS:
         raise InputError(f"unknown model {name!r}; choose one of {', '.join(MODELS)}")
     model = MODELS[key]

@@ -33,6 +33,11 @@ def notes(fit: "FitResult") -> list[str]:
             f"The Hessian gives no standard error for {', '.join(loose)}: the likelihood is flat "
             "or has a kink there. Fix one of them, or use a smaller model."
         )
+    if fit.model in ("abacd", "aacd") and fit.params["nu"] > 0 and fit.params["delta2"] < 1:
+        found.append(
+            "With delta2 below one, the likelihood has a cusp wherever a residual equals nu. "
+            "This is one of many close maxima, and the standard errors of c and nu are rough."
+        )
     if fit.persistence >= 1 and not fit.specification.model.threshold:
         found.append(
             f"The persistence is {fit.persistence:.4f}, so the model has no long-run mean. "

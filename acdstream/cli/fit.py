@@ -1,0 +1,39 @@
+"""`acdstream fit`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from acdstream.cli.model_options import Fitted, with_model
+from acdstream.cli.options import AsJson
+from acdstream.cli.tick_source import note
+
+
+@with_model
+def fit(
+    fitted: Fitted,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write charts of the fit.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit a duration model by maximum likelihood.
+
+    `acdstream fit ticks.csv --calendar XNYS --symbol IBM --model auto --dist auto`
+
+    `acdstream fit durations.csv --durations --order 2,1 --dist weibull --json`
+
+    In JSON, `std_errors` come from the Hessian; `std_errors_by_kind` has the robust ones too.
+    """
+    result = fitted.result
+    if as_json:
+        print(json.dumps(result.to_json(), indent=2))
+        for text in result.notes:
+            note(text)
+    else:
+        print(result.summary())
+    if plot:
+        result.plot().write_html(plot, config={"displaylogo": False})
+        note(f"wrote {plot}")

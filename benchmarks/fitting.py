@@ -1,0 +1,68 @@
+"""Cold fits with standard errors: beside arch, and other distributions beside the exponential."""
+
+import functools
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from arch import arch_model
+
+from acdstream.estimation.fitting import fit
+from benchmarks.rows import Row
+
+_DURATIONS = Path(__file__).resolve().parents[2] / "shared/data/durations/acdm_adjusted.csv"
+
+
+def _ours(durations: np.ndarray, dist: str) -> np.ndarray:
+    result = fit(durations, dist=dist)
+    errors = [*result.std_errors.values(), *result.robust_std_errors.values()]
+    if not result.converged or not np.isfinite(errors).all():
+        raise RuntimeError(f"the {dist} fit failed: {result.notes}")
+    return np.array(list(result.params.values()))
+
+
+def _peer(durations: np.ndarray) -> np.ndarray:
+    """A Gaussian GARCH(1,1) of the square roots has the likelihood of the exponential ACD(1,1)."""
+    result = arch_model(np.sqrt(durations), mean="Zero", rescale=False).fit(disp="off")
+    if not np.isfinite(result.std_err).all():
+        raise RuntimeError("arch gave no standard errors")
+    return result.params.to_numpy()
+
+
+def _require_same_optimum(durations: np.ndarray) -> None:
+    """The two start psi differently, so each estimate may move by a fraction of its error."""
+    result = fit(durations)
+    gaps = np.abs(_peer(durations) - list(result.params.values()))
+    if (gaps > 0.25 * np.array(list(result.robust_std_errors.values()))).any():
+        raise RuntimeError(f"arch's estimates differ from ours by {gaps}")
+
+
+def _least_milliseconds(works: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """CPU time, taking turns so that a busy machine slows all alike."""
+    least = dict.fromkeys(works, np.inf)
+    for _ in range(rounds):
+        for name, work in works.items():
+            began = time.process_time()
+            work()
+            least[name] = min(least[name], 1e3 * (time.process_time() - began))
+    return least
+
+
+def measure() -> list[Row]:
+    real, rows = np.loadtxt(_DURATIONS, skiprows=1), []
+    for count, rounds in ((len(real), 9), (1_000_000, 2)):
+        durations = np.resize(real, count)
+        _require_same_optimum(durations)
+        works: dict[str, Callable[[], object]] = {
+            dist: functools.partial(_ours, durations, dist)
+            for dist in ("exponential", "weibull", "burr")
+        }
+        spent = _least_milliseconds({**works, "arch": functools.partial(_peer, durations)}, rounds)
+        ours, peer = spent["exponential"], spent["arch"]
+        work = f"ACD(1,1) with standard errors, {count:,} durations"
+        rows.append(Row(f"Exponential {work}", "arch", ours, peer, "ms", peer / ours, 20, True))
+        for dist in ("weibull", "burr"):
+            name, ratio = f"{dist.title()} {work}", spent[dist] / ours
+            rows.append(Row(name, "our exponential fit", spent[dist], ours, "ms", ratio, 6, False))
+    return rows
