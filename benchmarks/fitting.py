@@ -31,11 +31,11 @@ def _peer(durations: np.ndarray) -> np.ndarray:
 
 
 def _require_same_optimum(durations: np.ndarray) -> None:
-    """The two start psi differently, so each estimate may move by a fraction of its error."""
-    result = fit(durations)
-    gaps = np.abs(_peer(durations) - list(result.params.values()))
-    if (gaps > 0.25 * np.array(list(result.robust_std_errors.values()))).any():
-        raise RuntimeError(f"arch's estimates differ from ours by {gaps}")
+    """arch's optimiser may stop short of the maximum. Ours must not stop short of arch's."""
+    ours = fit(durations)
+    peer = fit(durations, fixed=dict(zip(ours.params, _peer(durations), strict=True)))
+    if ours.loglik < peer.loglik - 1e-4:
+        raise RuntimeError(f"arch reached a log-likelihood of {peer.loglik}, and we {ours.loglik}")
 
 
 def _least_milliseconds(works: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:

@@ -91,7 +91,6 @@ def _days(series: Series, column: str | None) -> "np.ndarray":
         raise InputError(f"--daily-restart needs the date of each duration: {error}") from None
 
 
-@with_series
 def _fitted(
     series: Series,
     column: str | None = None,
@@ -135,8 +134,12 @@ def _fitted(
         bool, _switch("--stable", "Keep coefficients non-negative and persistence below one.")
     ] = False,
 ) -> Fitted:
+    from acdstream.compiled import is_cached
     from acdstream.estimation.models import simple_name
+    from acdstream.estimation.paths import trace
 
+    if not is_cached(trace):
+        note("compiling the models; this happens once, and takes about 15 seconds")
     if form := _SEMIPARAMETRIC_FORMS.get(simple_name(model)):
         from acdstream.estimation.semiparametric.fitting import fit_semiparametric
 
@@ -182,4 +185,4 @@ def _fitted(
 
 def with_model(command: Command) -> Command:
     """Add FILE and the flags for a model to a command, which receives the fit as `fitted`."""
-    return supplied("fitted", _fitted)(command)
+    return with_series(supplied("fitted", _fitted)(command))
