@@ -20,6 +20,10 @@ function axis(options = {}) {
   };
 }
 
+function panelTitle(words, y, yshift = 0) {
+  return { text: words, xref: "paper", x: 0, xanchor: "left", yref: "paper", y, yanchor: "bottom", yshift, showarrow: false };
+}
+
 const legendOnTop = { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false };
 const chartBox = (label) => element("div.chart", { role: "img", "aria-label": label });
 
@@ -59,9 +63,9 @@ function refillPane(pane, ...children) {
 
 /** About `most` evenly spaced ticks for an axis that has one slot for each of these days. */
 function dayTicks(days, most, offset = 0) {
-  const step = Math.ceil(days.length / most);
-  const slots = days.map((_, slot) => slot).filter((slot) => slot % step === 0);
   const long = days.at(-1) - days[0] > 300;
+  const step = Math.ceil((days.length / most) * (long ? 1.5 : 1));
+  const slots = days.map((_, slot) => slot).filter((slot) => slot % step === (long ? step >> 1 : 0));
   return {
     tickvals: slots.map((slot) => slot + offset),
     ticktext: slots.map((slot) => dayName(days[slot], long)),

@@ -23,11 +23,11 @@ function drawFound(box, rows, methods) {
     };
   });
   draw(box, traces, {
-    height: 290,
+    height: Math.max(280, Math.min(400, 33 * rows.length)),
     showlegend: true,
     legend: legendOnTop,
     xaxis: axis({ rangemode: "tozero", title: { text: "Alerts per symbol on a clean day", font: { size: 12 } } }),
-    yaxis: axis({ range: [0, 1.04], tickformat: ".0%", title: { text: "Found", font: { size: 12 } } }),
+    yaxis: axis({ range: [0, 1.04], tickformat: ".0%", title: { text: "Found", font: { size: 12 }, standoff: 12 } }),
   });
 }
 
@@ -61,7 +61,7 @@ function openEvaluation() {
   fill(
     section,
     text("p.lead", `${source} ${count(evaluation.symbol_days)} symbol-days of these ticks. Higher and further left is better: more incidents found, for fewer alerts on clean days.`),
-    parts.map(({ title, rows, box }) => card([title, text("span.tally", count(rows[0].incidents))], text("div.grid", box, table(columns, rows)))),
+    parts.map(({ title, rows, box }) => card([title, text("span.tally", `${count(rows[0].incidents)} ${evaluation.source === "planted" ? "planted" : "listed"}`)], text("div.grid", box, table(columns, rows)))),
     evaluation.marked_false && markedFalseCard(evaluation.marked_false),
   );
   for (const { box, rows } of parts) drawFound(box, rows, methods);

@@ -46,6 +46,7 @@ function evidenceMarks(alert, timeAxis) {
   });
   const early = timeAxis.position(alert.onset) < -0.5;
   const [crowdedLeft, crowdedRight] = [onset < last * 0.14, raised > last * 0.88];
+  const hasRoom = (point) => timeAxis.closes.length <= 2 && point > 4 && [onset, raised].every((x) => Math.abs(x - point) > 4);
   const apart = raised - onset > last * 0.25;
   const labels = (crowdedLeft || crowdedRight) && !apart
     ? [label(crowdedLeft ? onset : raised, "onset, <b>alert</b>", crowdedLeft ? "left" : "right", colour("ink"))]
@@ -62,7 +63,7 @@ function evidenceMarks(alert, timeAxis) {
     ],
     annotations: [
       ...labels,
-      ...(timeAxis.closes.length > 2 ? [] : timeAxis.closes).map((point) => ({
+      ...timeAxis.closes.filter(hasRoom).map((point) => ({
         ...label(point + 0.5, "closed", "right", colour("muted")), yanchor: "top", textangle: -90,
       })),
     ],
@@ -114,9 +115,6 @@ function drawEvidence(box, alert, evidence) {
   ];
   const [upper, middle, lower] = prices.length ? [[0.56, 1], [0.28, 0.485], [0, 0.205]] : [[0.42, 1], null, [0, 0.33]];
   const key = (name, words) => `<span style="color:${colour(name)}">${words}</span>`;
-  const title = (words, y, yshift = 0) => ({
-    text: words, xref: "paper", x: 0, xanchor: "left", yref: "paper", y, yanchor: "bottom", yshift, showarrow: false,
-  });
   const marks = evidenceMarks(alert, timeAxis);
   return draw(box, traces, {
     height: prices.length ? 430 : 340,
@@ -134,9 +132,9 @@ function drawEvidence(box, alert, evidence) {
     shapes: marks.shapes,
     annotations: [
       ...marks.annotations,
-      title(`<b>Events per ${unit}</b>  ${key("accent", "■ actual")}  ${key("ink", "━ expected")}`, 1, 20),
-      ...(middle ? [title("<b>Price</b>", middle[1])] : []),
-      title(`<b>Statistic</b>  ${key("critical", "╌ threshold")}`, lower[1]),
+      panelTitle(`<b>Events per ${unit}</b>  ${key("accent", "■ actual")}  ${key("ink", "━ expected")}`, 1, 20),
+      ...(middle ? [panelTitle("<b>Price</b>", middle[1])] : []),
+      panelTitle(`<b>Statistic</b>  ${key("critical", "╌ threshold")}`, lower[1]),
     ],
   });
 }

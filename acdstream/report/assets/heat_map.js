@@ -56,7 +56,7 @@ function showHeatMap(symbols, most = HEAT_ROWS) {
       hovermode: "closest",
       hoverdistance: 8,
       dragmode: zooms && "zoom",
-      xaxis: axis({ ...dayTicks(days, box.clientWidth / (gap ? 75 : 110), 0.5), side: "top", range: [0, days.length], fixedrange: !zooms }),
+      xaxis: axis({ ...dayTicks(days, box.clientWidth / 75, 0.5), side: "top", range: [0, days.length], fixedrange: !zooms }),
       yaxis: axis({ tickvals: rows.map((_, line) => line), ticktext: rows.map(label), range: [rows.length - 0.5, -0.5], showgrid: false }),
       shapes: outages.map((x) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: colour("muted"), width: 1, dash: "3px,3px" } })),
     },

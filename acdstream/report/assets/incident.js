@@ -1,6 +1,9 @@
 // One incident, with the evidence of one of its alerts.
 
-const MOST_CHIPS = 12;
+const MOST_CHIPS = 10;
+
+/** Whether the headline leaves unsaid what happened. */
+const needsMessage = (alert) => alert.symbol === FEED || headline(alert) === kindName(alert.kind);
 
 function incidentTitle(incident) {
   const lead = incident.members[0];
@@ -38,17 +41,17 @@ function memberChips(incident, chosen) {
 }
 
 function alertFigures(alert, evidence) {
-  const day = dayOf(alert.time);
-  const at = (time) => (dayOf(time) === day ? clock(time) : `${dayName(dayOf(time), false)}, ${clock(time).slice(0, 5)}`);
+  const sinceOnset = (time, words) =>
+    (dayOf(time) === dayOf(alert.onset) ? `${span(Math.max(0, time - alert.onset))} ${words}` : dayName(dayOf(time)));
   const move = evidence && (alert.kind !== "silence" || alert.end !== null) && priceMove(alert, evidence);
   const signed = (share) => `${share < 0 ? "−" : share > 0 ? "+" : ""}${rounded(Math.abs(share) * 100, 2)}%`;
   return text(
     "dl.facts",
-    figure("Onset", at(alert.onset), dayName(dayOf(alert.onset))),
-    figure("Alert", at(alert.time), `${span(Math.max(0, alert.time - alert.onset))} later`),
+    figure("Onset", clock(alert.onset), dayName(dayOf(alert.onset))),
+    figure("Alert", clock(alert.time), sinceOnset(alert.time, "later")),
     alert.end === null
-      ? figure("End", "still open", page.live && evidence && `chart up to ${at(evidence.time.at(-1))}`)
-      : figure("End", at(alert.end), `lasted ${span(alert.end - alert.onset)}`),
+      ? figure("End", "still open", page.live && evidence && `chart up to ${clock(evidence.time.at(-1))}`)
+      : figure("End", clock(alert.end), sinceOnset(alert.end, "in all")),
     typeof move === "number" && figure("Price move", signed(move), alert.kind === "silence" ? "across the gap" : "at its furthest"),
   );
 }
@@ -59,7 +62,7 @@ function alertFootnote(alert) {
     : KINDS[alert.kind]?.[1];
   return text(
     "footer.note",
-    text("p", meaning, ` When raised: “${messageOf(alert)}”.`),
+    text("p", meaning, !needsMessage(alert) && ` When raised: “${messageOf(alert)}”.`),
     text(
       "p",
       `Severity ${alert.severity.toFixed(1)} · monitor ${alert.monitor} · statistic ${rounded(alert.statistic)}, `,
@@ -92,8 +95,9 @@ async function showIncident(pane, incident, alert) {
       "p.verdict",
       badge(alert.level, alert.level),
       stateBadges([alert]),
-      text("span", alert.symbol === FEED ? capital(messageOf(alert)) : `${capital(rarity(alert.severity))} of ordinary trading`),
+      alert.symbol !== FEED && text("span", `${capital(rarity(alert.severity))} of ordinary trading`),
     ),
+    needsMessage(alert) && text("p", `${capital(messageOf(alert))}.`),
     !incident.market_wide && memberChips(incident, alert),
     alertFigures(alert, evidence),
   );

@@ -37,7 +37,9 @@ function incidentRow(incident) {
   const [who, what] = incidentTitle(incident.market_wide ? incident : { members: [lead] });
   const spark = text("span.spark");
   page.source.evidence(lead).then((evidence) => evidence && fill(spark, sparkline(lead, evidence)), () => {});
-  const others = !incident.market_wide && members.length > 1 && ` · ${plural(members.length, "alert")}`;
+  const kinds = distinct(members.map((alert) => alert.kind)).filter((kind) => kind !== lead.kind);
+  const others = !incident.market_wide && members.length > 1 &&
+    (kinds.length ? ` · also ${kinds.join(", ")}` : ` · ${plural(members.length, "alert")}`);
   return element(
     `a.row.incident.${lead.level}`,
     { href: link("incidents", lead.id), "data-key": incident.id },

@@ -66,7 +66,8 @@ function showStatus() {
   );
   document.title = open.length ? `(${open.length}) acdstream` : "acdstream";
   fill(byId("market-time"), event_time ? `Ticks up to ${moment(millis(event_time))}` : "No tick yet", ` · ${calendar} · ${zoneName()}`);
-  fill(byId("notices"), notice);
+  const unknown = incidentList.chosen && !page.alerts.has(incidentList.chosen) && "The store holds no alert with the id in this address.";
+  fill(byId("notices"), [notice, unknown].filter(Boolean).map((words) => text("p", words)));
   const stale = partitions.filter((each) => each.stale).length;
   showProblem(stale > 0 && `No consumer reports on ${count(stale)} of ${plural(partitions.length, "partition")}. Their symbols are not being watched.`);
 }

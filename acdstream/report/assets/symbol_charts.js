@@ -30,35 +30,46 @@ function drawDays(box, { days }) {
     { type: "bar", name: "actual", y: days.map((day) => day.events), marker: { color }, hovertext, hoverinfo: "text" },
     { name: "expected", y: days.map((day) => day.expected || null), mode: "lines", line: { color: colour("ink"), width: 2, shape: "hvh" }, hoverinfo: "skip" },
   ];
-  const xaxis = axis(dayTicks(days.map((day) => day.day), box.clientWidth / 100));
+  const xaxis = axis(dayTicks(days.map((day) => day.day), box.clientWidth / 80));
   return draw(box, traces, { hovermode: "x", xaxis, yaxis: axis({ rangemode: "tozero" }) });
 }
 
-/** One line for each name, over the refits in order. */
+/** A strip with a scale of its own for each name, over the refits in order. */
 function drawOverRefits(box, models, valuesOf, labels) {
   const when = models.map((model) => millis(model.time));
-  const traces = Object.entries(labels).map(([name, label], index) => ({
-    name: inert(label),
+  const names = Object.keys(labels);
+  const hovertext = models.map((model, refit) => [
+    `<b>${moment(when[refit])}</b>`,
+    `Version ${model.version}, on ${plural(model.n, "duration")} (${inert(model.reason)})`,
+    ...names.map((name) => `${inert(labels[name])} ${rounded(valuesOf(model)[name])}`),
+  ].join("<br>"));
+  const suffix = (strip) => (strip ? strip + 1 : "");
+  const top = (strip) => 1 - strip / names.length;
+  const traces = names.map((name, strip) => ({
     y: models.map((model) => valuesOf(model)[name] ?? null),
+    yaxis: `y${suffix(strip)}`,
     mode: models.length > 40 ? "lines" : "lines+markers",
-    line: { color: seriesColour(index), width: 1.6 },
+    line: { color: seriesColour(strip), width: 1.6 },
     marker: { size: 4 },
-    hoverinfo: index ? "skip" : "text",
-    hovertext: index ? null : models.map((model, refit) => [
-      `<b>${moment(when[refit])}</b>`,
-      `Version ${model.version}, on ${plural(model.n, "duration")} (${inert(model.reason)})`,
-      ...Object.entries(labels).map(([each, words]) => `${inert(words)} ${rounded(valuesOf(model)[each])}`),
-    ].join("<br>")),
+    hoverinfo: "text",
+    hovertext,
   }));
-  const days = when.map(dayOf);
-  const ticks = dayTicks(days, box.clientWidth / 100);
+  const share = 0.66 / names.length;
+  const strips = names.map((_, strip) => [
+    `yaxis${suffix(strip)}`,
+    axis({ domain: [top(strip + 1), top(strip + 1) + share], nticks: 4, tickformat: ".3~g" }),
+  ]);
+  const ticks = dayTicks(when.map(dayOf), box.clientWidth / 80);
   ticks.ticktext = ticks.ticktext.map((label, index, all) => (label === all[index - 1] ? "" : label));
   return draw(box, traces, {
+    height: 30 + 80 * names.length,
     hovermode: "x",
-    showlegend: true,
-    legend: legendOnTop,
-    xaxis: axis(ticks),
-    yaxis: axis({ rangemode: "tozero" }),
+    xaxis: axis({ ...ticks, anchor: `y${suffix(names.length - 1)}` }),
+    ...Object.fromEntries(strips),
+    annotations: names.map((name, strip) => panelTitle(
+      `<span style="color:${seriesColour(strip)}">${inert(labels[name])}</span>`,
+      top(strip + 1) + share,
+    )),
   });
 }
 
@@ -68,6 +79,6 @@ function drawParameters(box, _, models) {
 }
 
 function drawHealth(box, _, models) {
-  const labels = { mean: "mean", dispersion: "dispersion", autocorrelation: "autocorr." };
+  const labels = { mean: "mean: should be 1", autocorrelation: "autocorrelation: should be 0", dispersion: "dispersion: 1 if exponential" };
   return drawOverRefits(box, models, (model) => model.health, labels);
 }

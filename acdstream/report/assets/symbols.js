@@ -13,7 +13,7 @@ function showSymbols() {
     (each) => each.symbol.toLowerCase().includes(search.trim().toLowerCase()) && (!state || each.state === state),
   );
   if (order === "rank") found.sort((a, b) => b.rank - a.rank);
-  const chosen = symbolList.chosen ?? found[0]?.symbol;
+  const chosen = (symbolList.chosen ??= found[0]?.symbol);
   const rows = found.filter((each, index) => index < symbolList.limit || each.symbol === chosen);
   const shown = JSON.stringify([found.length, rows]);
   if (shown !== symbolList.shown) {
@@ -56,7 +56,7 @@ async function showSymbol(pane, entry) {
     ["The usual day", "Events per minute at each time of day", history.usual_day.length, drawUsualDay],
     ["Day by day", "Events, against what was expected that morning", history.days.length, drawDays],
     ["Model parameters", fitted.length ? `${fitted.at(-1).model.toUpperCase()} model, at each refit` : "", fitted.length, drawParameters],
-    ["Model health", "Residuals at each refit: a good model has mean 1 and no autocorrelation", fitted.length, drawHealth],
+    ["Model health", "Its residuals, at each refit", fitted.length, drawHealth],
   ].map(([title, note, known, drawer]) => ({ title, note, drawer, box: known ? chartBox(title) : null }));
   refillPane(
     pane,
@@ -71,18 +71,22 @@ async function showSymbol(pane, entry) {
   pane.dataset.symbol = entry.symbol;
 }
 
+/** By the residuals' mean, and by their autocorrelation beyond what chance gives. */
+function fitVerdict({ health, n }) {
+  const left = Math.max(Math.abs(health.autocorrelation) - 2 / Math.sqrt(n), Math.abs(health.mean - 1) / 2);
+  return left < 0.05 ? "good" : left < 0.15 ? "fair" : "poor";
+}
+
 function symbolFigures(history, model) {
   const armed = history.days.filter((day) => day.armed).length;
   const events = total(history.days.map((day) => day.events));
   const lagOne = model?.health.autocorrelation;
-  const size = Math.abs(lagOne) - 2 / Math.sqrt(model?.n);
-  const verdict = size < 0.05 && Math.abs(model?.health.mean - 1) < 0.1 ? "good" : size < 0.15 ? "fair" : "poor";
   return text(
     "dl.facts",
     figure("Events a day", history.days.length ? count(events / history.days.length) : "–", `${plural(history.days.length, "day")}, ${count(armed)} armed`),
     figure("Alerts", count(history.alerts), `budget ${rounded(armed * history.alerts_per_day, 2)}`),
     figure("Refits", count(history.refits), `${count(history.failed_refits)} failed`),
-    lagOne === undefined ? figure("Model fit", "–", "no fit yet") : figure("Model fit", verdict, `autocorrelation ${lagOne.toFixed(2)}`),
+    lagOne === undefined ? figure("Model fit", "–", "no fit yet") : figure("Model fit", fitVerdict(model), `autocorrelation ${lagOne.toFixed(2)}`),
   );
 }
 

@@ -94,7 +94,7 @@ function headline(alert) {
     const length = alert.end - alert.onset;
     const neverCloses = total(page.data.hours.map(([, minutes]) => minutes)) * MINUTE >= DAY;
     const plainly = neverCloses || length > 4 * DAY || dayOf(alert.end) === dayOf(alert.onset);
-    return plainly ? `${name} for ${span(length)}` : `${name} across the close`;
+    return plainly ? `${name} for ${span(length)}` : `${name} until ${clock(alert.end).slice(0, 5)} on ${dayName(dayOf(alert.end), false)}`;
   }
   if (alert.pace >= 1.25 && alert.kind !== "lull") return `${name}, ${times(alert.pace)} the usual pace`;
   if (alert.pace && alert.pace <= 0.8 && alert.kind !== "burst") {
