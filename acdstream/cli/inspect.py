@@ -88,8 +88,8 @@ def _tick_lines(found: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for note in found["notes"]:
         yield "Notes", note
     suggested = found["suggested_settings"]
-    if "calendar" in suggested:
-        yield "Suggested", f"calendar = {json.dumps(suggested['calendar'])}"
+    for name in sorted({"calendar", "timezone"} & set(suggested)):
+        yield "Suggested", f"{name} = {json.dumps(suggested[name])}"
     if "events" in suggested:
         merge = suggested["events"]["merge_seconds"]
         yield "Suggested", f"events.merge_seconds = {merge}  # many prints seem parts of one order"

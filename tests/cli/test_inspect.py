@@ -55,7 +55,9 @@ def test_exchange_hours_are_noticed(command, shared_data, name, calendar):
 
 def test_trades_mostly_outside_the_hours_stop_all_but_inspect(command, tmp_path):
     path = written(tmp_path, "time\n" + "".join(f"2024-03-01 {h}:45:01\n" for h in range(14, 21)))
-    with pytest.raises(InputError, match=r"71% .*outside.*14:4.*09:30 to 16:00.*--timezone"):
+    with pytest.raises(
+        InputError, match=r"71% .*outside.*14:4.*09:30 to 16:00.*Try --timezone UTC"
+    ):
         list(TickReader([path], settings_with(calendar="XNYS")).batches())
     assert inspected(command, path, "--calendar", "XNYS")["outside_hours"] == 5
     found = inspected(command, path, "--calendar", "XNYS", "--timezone", "UTC")

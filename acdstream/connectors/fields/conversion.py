@@ -2,6 +2,7 @@
 
 import datetime
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from acdstream.connectors.fields.spellings import DateOrder
 from acdstream.connectors.fields.symbols import MISSING, SymbolTable, why_unusable
 from acdstream.connectors.fields.times import TimeReader
 from acdstream.connectors.fields.zones import LocalClock
+from acdstream.market.stamps import DAY
 from acdstream.market.ticks import TickBatch
 from acdstream.settings.loading import Settings
 
@@ -86,18 +88,20 @@ class Converter:
         self.negative_sizes = 0
         self.used_fallback = False
         self._wanted = QUOTE if stated.quotes else TRADE
+        self._is_after_1970 = False
         self._sides: dict[str, float] = {}
 
-    def convert(self, frame: pl.DataFrame, fallback: pl.Series) -> Converted:
+    def convert(self, fields: Mapping[str, pl.Series], fallback: pl.Series) -> Converted:
         """`fallback` has, for each row, the symbol to use if the row has none."""
-        wanted, skipped = select(self.plan, frame, len(fallback), self._wanted)
+        wanted, skipped = select(self.plan, fields, len(fallback), self._wanted)
         rows = np.flatnonzero(wanted)
         if not len(rows) or self.plan.problem:
             faults = faults_where(wanted, "not_a_tick", lambda _: str(self.plan.problem))
             return Converted(self._context.no_ticks(), rows[:0], faults, skipped)
-        if len(rows) < len(frame):
-            frame, fallback = frame.filter(wanted), fallback.filter(wanted)
-        columns = {role: frame[name] for role, name in self.plan.roles.items()}
+        columns = {role: fields[name] for role, name in self.plan.roles.items()}
+        if len(rows) < len(wanted):
+            columns = {role: column.gather(rows) for role, column in columns.items()}
+            fallback = fallback.gather(rows)
         found = self._ticks(columns, fallback)
         found.skipped += skipped
         return found.renumbered(rows)
@@ -143,6 +147,13 @@ class Converter:
         self, columns: dict[str, pl.Series], symbols: pl.Series
     ) -> tuple[NDArray[np.int64], list[Fault]]:
         (time, forms), faults = self.times.read(columns["time"], columns.get("date"))
+        if self._context.learns:
+            zeros = (forms != 0) & (time < 2 * DAY)
+            self._is_after_1970 |= bool(np.mean(time > 365 * DAY) > 0.5)
+            if self._is_after_1970:
+                faults += faults_where(
+                    zeros, "bad_time", lambda _: "the time is a zero: 1970-01-01"
+                )
         local = np.flatnonzero((forms != 0) & (forms & ZONE == 0))
         if len(local):
             self.local_times += len(local)

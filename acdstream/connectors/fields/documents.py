@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -102,17 +103,8 @@ class DocumentReader:
     def _convert(
         self, converter: Converter, records: list[Record], fallback: list[str | None]
     ) -> Converted:
-        columns = {
-            name: [
-                value if value is None or type(value) is str else str(value).lower()
-                for value in [record[name] for record in records]
-            ]
-            for name in converter.plan.fields
-        }
-        frame = pl.DataFrame(
-            [pl.Series(cells, dtype=pl.String).alias(name) for name, cells in columns.items()]
-        )
-        return converter.convert(frame, pl.Series(fallback, dtype=pl.String))
+        fields = {name: _column(records, name) for name in converter.plan.fields}
+        return converter.convert(fields, pl.Series(fallback, dtype=pl.String))
 
     def _converter(self, record: Record, layout: Layout | None) -> Converter:
         fields = tuple(record)
@@ -157,6 +149,12 @@ class DocumentReader:
             [fault for part in parts for fault in part.faults],
             sum((part.skipped for part in parts), Counter()),
         )
+
+
+def _column(records: list[Record], name: str) -> pl.Series:
+    values = map(itemgetter(name), records)
+    cells = [each if each is None or type(each) is str else str(each).lower() for each in values]
+    return pl.Series(cells, dtype=pl.String)
 
 
 def _through(numbers: Rows, fallback: Fallback) -> Fallback:

@@ -1,5 +1,6 @@
 """What the values of a table's first rows say about its columns."""
 
+import functools
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,13 +39,21 @@ class Profile:
         steps = np.abs(np.diff(self.numbers))
         return len(steps) > 0 and bool(np.mean(steps == 1) > 0.9) and _is_monotone(self.numbers)
 
+    @functools.cached_property
+    def values(self) -> set[str]:
+        """The distinct cells, in lower case."""
+        return set(self.text.drop_nulls().str.to_lowercase().unique()) - {""}
+
+    @property
+    def may_be_symbol(self) -> bool:
+        ids = len(self.text) >= 20 and len(self.values) == len(self.text)
+        return self.holds == "text" and not (self.values <= _FLAGS or ids)
+
     @property
     def is_label(self) -> bool:
-        """Text that may be a symbol, which sides, flags and exchanges' letters are not."""
-        values = set(self.text.drop_nulls().str.to_lowercase().unique()) - {""}
-        letters = len(values) > 1 and all(len(value) == 1 for value in values)
-        ids = len(self.text) >= 20 and len(values) == len(self.text)
-        return self.holds == "text" and not (values <= _FLAGS or letters or ids)
+        """Likely a symbol, which a mix of single letters is not: those are exchanges or flags."""
+        letters = len(self.values) > 1 and all(len(value) == 1 for value in self.values)
+        return self.may_be_symbol and not letters
 
 
 def profile(column: pl.Series) -> Profile:
@@ -143,11 +152,13 @@ def roles_by_values(profiles: Sequence[Profile], needed: bool) -> dict[str, str]
 
 def splits_prices(label: Profile, price: Profile) -> bool:
     """Whether a column's values go with prices so far apart that they must be different symbols."""
+    if not label.may_be_symbol:
+        return False
     frame = pl.DataFrame({"label": label.text, "price": price.numbers}).filter(pl.col("price") > 0)
     ranges = frame.drop_nans().group_by("label").agg(low=pl.min("price"), high=pl.max("price"))
     ends = sorted(ranges.select("low", "high").rows())
     apart = [after[0] > 1.1 * before[1] for before, after in pairwise(ends)]
-    return label.is_label and 2 * len(ends) <= len(frame) and sum(apart) * 2 >= max(len(apart), 1)
+    return 2 * len(ends) <= len(frame) and sum(apart) * 2 >= max(len(apart), 1)
 
 
 def _is_price_second(first: Profile, second: Profile) -> bool:

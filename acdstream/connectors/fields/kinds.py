@@ -25,6 +25,9 @@ _WORDS = {
         "buy sell b s market limit auction regular block lot cross",
     }.items()
 }
+# TAQ's codes, which Polygon shares. 0 to 2 are trades that stood, with any corrected figures.
+_CORRECTION_CODES = dict.fromkeys(("7", "8", "9", "10", "11"), "cancel")
+_CORRECTION_CODES |= dict.fromkeys(("12", "true", "y", "yes"), "correction")
 
 
 def plain(value: object) -> str:
@@ -43,6 +46,8 @@ def kind_by_words(field: str, value: object) -> str | None:
     text = "" if value is None else str(value)
     if "cancel" in key(field):
         return "cancel" if plain(text) in ("true", "1", "y", "yes") else TRADE
+    if "corr" in key(field):
+        return _CORRECTION_CODES.get(plain(text), TRADE)
     if not text.strip():
         return TRADE
     found = set(words(text))

@@ -39,10 +39,9 @@ def as_text(column: pl.Series) -> pl.Series:
 
 def joined(text: pl.Series) -> bytes:
     """The cells as the kernels take them."""
-    text = text.fill_null("")
-    if text.str.contains("\0", literal=True).any():
-        text = text.str.replace_all("\0", " ", literal=True)
-    cells: bytes = text.append(pl.Series([""])).str.join("\0").cast(pl.Binary).item()
+    cells: bytes = text.fill_null("").append(pl.Series([""])).str.join("\0").cast(pl.Binary).item()
+    if np.count_nonzero(np.frombuffer(cells, np.uint8)) != len(cells) - len(text):
+        return joined(text.str.replace_all("\0", " ", literal=True))
     return cells
 
 

@@ -39,7 +39,8 @@ NAMES = {
         "ask": "ask askprice askpx bestask bestaskprice ask1 askprice1 askpx00 ap offer ofr "
         "offerprice bestoffer",
         "kind": "type event eventtype kind msgtype messagetype ticktype recordtype updatetype "
-        "action channel feed ev e op method status cancelled canceled iscancelled iscanceled",
+        "action channel feed ev e op method status cancelled canceled iscancelled iscanceled "
+        "corr trcorr correction tradecorrectionindicator",
     }.items()
 }
 _TIME_WORDS = {"time", "timestamp", "datetime", "ts", "stamp"}

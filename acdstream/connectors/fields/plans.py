@@ -193,7 +193,7 @@ def _guess_roles(
             plan.roles |= guessed
             taken = ", ".join(f"{quoted(name)} as the {role}" for role, name in guessed.items())
             plan.remarks.append(f"by their values, took column {taken}")
-    elif "price" in plan.roles and not has_symbol:
+    if "price" in plan.roles and "symbol" not in plan.roles and not has_symbol:
         for each in free:
             if guessing.splits_prices(each, profiles[plan.roles["price"]]):
                 raise InputError(
@@ -226,8 +226,12 @@ def _choose_kinds(
     for name in [*named(free, "kind"), *(inner[each] for each in named(list(inner), "kind"))]:
         plan.worded[name] = _unknown_kind(plan, name, profiles)
     for name, each in (profiles or {}).items():
-        if name.isdigit() and name in free and _values(each) & {"trade", "quote"}:
-            plan.worded[name] = OTHER
+        if name in plan.worded or (name.isdigit() and name in free and each.holds == "text"):
+            if {"t"} < each.values <= {"t", "q", "b", "a"}:
+                plan.worded.pop(name, None)
+                plan.rules[name] = {"t": TRADE, "*": QUOTE}
+            elif each.values & {"trade", "quote"}:
+                plan.worded.setdefault(name, OTHER)
 
 
 def _unknown_kind(plan: Plan, name: str, profiles: Profiles) -> str:
@@ -236,10 +240,4 @@ def _unknown_kind(plan: Plan, name: str, profiles: Profiles) -> str:
         return plan.holds
     if profiles is None:
         return TRADE if "price" in plan.roles else OTHER
-    return (
-        OTHER if key(name) != "status" and _values(profiles[name]) & {"trade", "trades"} else TRADE
-    )
-
-
-def _values(column: Profile) -> set[str]:
-    return set(column.text.drop_nulls().str.to_lowercase().unique())
+    return OTHER if key(name) != "status" and profiles[name].values & {"trade", "trades"} else TRADE

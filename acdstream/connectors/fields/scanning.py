@@ -17,8 +17,12 @@ ANY_EPOCH = -1
 _SECOND = 10**9
 _FIRST_EPOCH = 315_532_800 * _SECOND
 LAST_STAMP = 4_102_444_800 * _SECOND
-_ZERO, _SPACE, _QUOTE, _PLUS, _COMMA, _MINUS, _POINT, _SLASH, _COLON, _UNDERSCORE = b'0 "+,-./:_'
-_A, _C, _D, _E, _G, _L, _M, _N, _P, _T, _U, _Z = b"acdeglmnptuz"
+_ZERO, _SPACE, _PLUS, _COMMA, _MINUS, _POINT, _COLON, _UNDERSCORE = b"0 +,-.:_"
+_A, _D, _E, _M, _P, _T, _Z = b"ademptz"
+_NULL, _UTC, _GMT = map(int.from_bytes, (b"null", b"utc", b"gmt"))
+_PADDING, _IN_DATE, _AFTER_DATE, _BEFORE_FRACTION = (
+    np.int64(sum(1 << byte for byte in marks)) for marks in (b' "', b"-/.", b" ,-", b".,:")
+)
 _LOWER = 0x20
 
 Text = NDArray[np.uint8]
@@ -46,14 +50,14 @@ def scan_ids(text: Text, ids: NDArray[np.uint64]) -> None:
     at = 0
     for row in range(len(ids)):
         start, end, at = _next_cell(text, at)
-        if end - start > 2 and text[end - 2] == _POINT and text[end - 1] == _ZERO:
+        if end - start > 2 and _byte(text, end - 2) == _POINT and _byte(text, end - 1) == _ZERO:
             end -= 2
         number, digest, whole = np.uint64(0), np.uint64(0xCBF29CE484222325), end - start <= 20
         for index in range(start, end):
-            whole = whole and _is_digit(text[index])
-            number = number * np.uint64(10) + np.uint64(text[index] - _ZERO)
-            digest = (digest ^ np.uint64(text[index])) * np.uint64(0x100000001B3)
-        null = end - start == 4 and _spells(text, start, _N, _U, _L) and text[end - 1] == _L
+            whole = whole and _is_digit(_byte(text, index))
+            number = number * np.uint64(10) + np.uint64(_byte(text, index) - _ZERO)
+            digest = (digest ^ np.uint64(_byte(text, index))) * np.uint64(0x100000001B3)
+        null = end - start == 4 and _word(text, start, end) == _NULL
         ids[row] = np.uint64(0) if null else number if whole else digest
 
 
@@ -73,12 +77,12 @@ def count_steps_back(
 def _next_cell(text: Text, start: int) -> tuple[int, int, int]:
     """The cell without spaces and quotes around it, and where the next one starts."""
     end = start
-    while text[end] != 0:
+    while _byte(text, end) != 0:
         end += 1
     after = end + 1
-    while start < end and (text[start] == _SPACE or text[start] == _QUOTE):
+    while start < end and _is_among(_byte(text, start), _PADDING):
         start += 1
-    while start < end and (text[end - 1] == _SPACE or text[end - 1] == _QUOTE):
+    while start < end and _is_among(_byte(text, end - 1), _PADDING):
         end -= 1
     return start, end, after
 
@@ -89,34 +93,46 @@ def _is_digit(byte: int) -> bool:
 
 
 @inlined
-def _spells(text: Text, at: int, first: int, second: int, third: int) -> bool:
-    return bool(
-        text[at] | _LOWER == first
-        and text[at + 1] | _LOWER == second
-        and text[at + 2] | _LOWER == third
-    )
+def _byte(text: Text, at: int) -> int:
+    """An unsigned index spares the test for a negative one."""
+    return int(text[np.uint64(at)])
+
+
+@inlined
+def _is_among(byte: int, marks: np.int64) -> bool:
+    """`marks` has a bit for each character."""
+    return bool(byte < 63 and (marks >> byte) & 1)
+
+
+@kernel
+def _word(text: Text, start: int, end: int) -> int:
+    """Letters in lower case, as one number."""
+    word = 0
+    for at in range(start, end):
+        word = word << 8 | _byte(text, at) | _LOWER
+    return word
 
 
 @inlined
 def _digits(text: Text, at: int) -> tuple[int, int, int]:
     """The value of the first nine digits at `at`, how many there are, and where they end."""
     value = count = 0
-    while _is_digit(text[at + count]):
+    while _is_digit(_byte(text, at + count)):
         if count < 9:
-            value = value * 10 + (text[at + count] - _ZERO)
+            value = value * 10 + (_byte(text, at + count) - _ZERO)
         count += 1
     return value, count, at + count
 
 
-@inlined
+@kernel
 def _moment(text: Text, at: int, end: int, compact: bool) -> tuple[int, int]:
     year, count, after = _digits(text, at)
-    mark = text[after]
+    mark = _byte(text, after)
     if mark == _COLON:
         return _clock(text, at, end)
-    if count == 4 and mark in (_MINUS, _SLASH, _POINT):
+    if count == 4 and _is_among(mark, _IN_DATE):
         month, count, after = _digits(text, after + 1)
-        if count > 2 or text[after] != mark:
+        if count > 2 or _byte(text, after) != mark:
             return 0, 0
         day, count, after = _digits(text, after + 1)
         if count > 2:
@@ -133,7 +149,9 @@ def _moment(text: Text, at: int, end: int, compact: bool) -> tuple[int, int]:
     midnight = (years * 1461 // 4 + (153 * months + 2) // 5 + day - 672) * 86_400 * _SECOND
     if after == end:
         return midnight, DATE
-    while text[after] | _LOWER in (_T, _D) or text[after] in (_SPACE, _COMMA, _MINUS, _UNDERSCORE):
+    mark = _byte(text, after)
+    after += mark | _LOWER == _T or mark | _LOWER == _D or mark == _UNDERSCORE
+    while _is_among(_byte(text, after), _AFTER_DATE):
         after += 1
     value, form = _clock(text, after, end)
     return midnight + value, (DATE | form if form else 0)
@@ -142,14 +160,14 @@ def _moment(text: Text, at: int, end: int, compact: bool) -> tuple[int, int]:
 @kernel
 def _clock(text: Text, at: int, end: int) -> tuple[int, int]:
     hour, count, at = _digits(text, at)
-    if not 1 <= count <= 2 or text[at] != _COLON:
+    if not 1 <= count <= 2 or _byte(text, at) != _COLON:
         return 0, 0
     minute, count, at = _digits(text, at + 1)
     second = fraction = 0
-    if count == 2 and text[at] == _COLON:
+    if count == 2 and _byte(text, at) == _COLON:
         second, count, at = _digits(text, at + 1)
-        mark = text[at]
-        if mark in (_POINT, _COMMA, _COLON):
+        mark = _byte(text, at)
+        if _is_among(mark, _BEFORE_FRACTION):
             fraction, places, at = _digits(text, at + 1)
             if places == 0 or (mark == _COLON and places % 3):
                 return 0, 0
@@ -157,10 +175,15 @@ def _clock(text: Text, at: int, end: int) -> tuple[int, int]:
                 fraction *= 10
     if count != 2 or hour > 23 or minute > 59 or second > 60:
         return 0, 0
-    while at < end and text[at] == _SPACE:
+    while at < end and _byte(text, at) == _SPACE:
         at += 1
-    if text[at] | _LOWER in (_A, _P) and text[at + 1] | _LOWER == _M and hour <= 12:
-        hour = hour % 12 + 12 * (text[at] | _LOWER == _P)
+    afternoon = _byte(text, at) | _LOWER == _P
+    if (
+        (afternoon or _byte(text, at) | _LOWER == _A)
+        and _byte(text, at + 1) | _LOWER == _M
+        and hour <= 12
+    ):
+        hour = hour % 12 + 12 * afternoon
         at += 2
     value = ((hour * 60 + minute) * 60 + second) * _SECOND + fraction
     if at == end:
@@ -171,22 +194,23 @@ def _clock(text: Text, at: int, end: int) -> tuple[int, int]:
 
 @inlined
 def _offset_minutes(text: Text, at: int, end: int) -> tuple[int, bool]:
-    while at < end and text[at] == _SPACE:
+    while at < end and _byte(text, at) == _SPACE:
         at += 1
-    if text[at] | _LOWER == _Z:
+    if _byte(text, at) | _LOWER == _Z:
         return 0, at + 1 == end
-    if _spells(text, at, _U, _T, _C) or _spells(text, at, _G, _M, _T):
+    name = _word(text, at, min(at + 3, end))
+    if name == _UTC or name == _GMT:  # noqa: SIM109
         at += 3
         if at == end:
             return 0, True
-    if text[at] != _PLUS and text[at] != _MINUS:
+    if _byte(text, at) != _PLUS and _byte(text, at) != _MINUS:
         return 0, False
-    sign = 1 if text[at] == _PLUS else -1
+    sign = 1 if _byte(text, at) == _PLUS else -1
     hours, count, at = _digits(text, at + 1)
     minutes, valid = 0, 1 <= count <= 2
     if count == 4:
         hours, minutes, valid = hours // 100, hours % 100, True
-    elif valid and text[at] == _COLON:
+    elif valid and _byte(text, at) == _COLON:
         minutes, count, at = _digits(text, at + 1)
         valid = count == 2
     return sign * (hours * 60 + minutes), valid and at == end and hours <= 14 and minutes < 60
@@ -197,25 +221,30 @@ def _number(text: Text, start: int, end: int, power: int) -> tuple[int, int]:
     _, whole, last = _digits(text, start)
     if whole == 0:
         return 0, 0
-    if text[last] == _POINT or text[last] == _COMMA:
+    if _byte(text, last) == _POINT or _byte(text, last) == _COMMA:
         last = _digits(text, last + 1)[2]
     after = last
-    if text[last] | _LOWER == _E:
-        exponent, count, after = _digits(text, last + 1 + (text[last + 1] == _PLUS))
+    if _byte(text, last) | _LOWER == _E:
+        exponent, count, after = _digits(text, last + 1 + (_byte(text, last + 1) == _PLUS))
         whole += exponent if count else 99
-    while text[start] == _ZERO and _is_digit(text[start + 1]):
+    while _byte(text, start) == _ZERO and _is_digit(_byte(text, start + 1)):
         start, whole = start + 1, whole - 1
     any_epoch = power == ANY_EPOCH
     if any_epoch:
         power = min(9, (19 - whole) // 3 * 3)
     places = whole + power
-    if after != end or power < 0 or places > 19 or (places == 19 and text[start] > _ZERO + 4):
+    if (
+        after != end
+        or power < 0
+        or places > 19
+        or (places == 19 and _byte(text, start) > _ZERO + 4)
+    ):
         return 0, 0
     value = 0
     for _ in range(places):
-        if start < last and not _is_digit(text[start]):
+        if start < last and not _is_digit(_byte(text, start)):
             start += 1
-        value = value * 10 + (text[start] - _ZERO if start < last else 0)
+        value = value * 10 + (_byte(text, start) - _ZERO if start < last else 0)
         start += 1
     if value >= LAST_STAMP or (any_epoch and value < _FIRST_EPOCH):
         return 0, 0

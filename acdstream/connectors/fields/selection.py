@@ -1,6 +1,7 @@
-"""Which rows of a frame are trades, or quotes if those are wanted, and what the others are."""
+"""Which rows are trades, or quotes if those are wanted, and what the others are."""
 
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
@@ -17,17 +18,19 @@ Mask = NDArray[np.bool_]
 _FEW_VALUES = 64
 
 
-def select(plan: Plan, frame: pl.DataFrame, count: int, wanted: str) -> tuple[Mask, Counter[str]]:
+def select(
+    plan: Plan, fields: Mapping[str, pl.Series], count: int, wanted: str
+) -> tuple[Mask, Counter[str]]:
     """The rows of the wanted kind, and how many there are of each other kind."""
-    claims = [claim for name in plan.kind_fields for claim in _claims(plan, frame[name])]
+    claims = [claim for name in plan.kind_fields for claim in _claims(plan, name, fields[name])]
     claims.sort(key=lambda claim: claim[0] == OTHER)
     sides = [plan.roles[role] for role in ("bid", "ask") if role in plan.roles]
     if plan.holds != TRADE:
         claims.append((plan.holds, np.ones(count, bool)))
     elif sides and not plan.rules:
-        quoted = np.any([is_filled(frame[name]) for name in sides], axis=0)
+        quoted = np.any([is_filled(fields[name]) for name in sides], axis=0)
         if wanted == TRADE and "price" in plan.roles:
-            quoted &= ~is_filled(frame[plan.roles["price"]])
+            quoted &= ~is_filled(fields[plan.roles["price"]])
         claims.append((QUOTE, quoted))
     left, chosen, skipped = np.ones(count, bool), np.zeros(count, bool), Counter[str]()
     for kind, rows in [*claims, (TRADE, left)]:
@@ -47,17 +50,17 @@ def is_filled(column: pl.Series) -> Mask:
     return ~text.is_in(["", "NaN"] if column.dtype.is_float() else [""]).to_numpy()
 
 
-def _claims(plan: Plan, column: pl.Series) -> list[tuple[str, Mask]]:
+def _claims(plan: Plan, name: str, column: pl.Series) -> list[tuple[str, Mask]]:
     """Each kind other than a trade that this field gives, with its rows."""
     text = as_text(column).fill_null("")
     values = text.unique()
     if len(values) > _FEW_VALUES:
         # Long whole numbers, such as ids, all count alike unless a rule names them.
-        named = list(plan.rules.get(column.name, ()))
+        named = list(plan.rules.get(name, ()))
         alike = text.str.contains("^[1-9][0-9]{2,}$") & ~text.is_in(named)
         text = pl.repeat("?", len(text), eager=True).zip_with(alike, text)
         values = text.unique()
     by_kind: dict[str, list[str]] = {}
     for value in values.sort():
-        by_kind.setdefault(plan.kind(column.name, value), []).append(value)
+        by_kind.setdefault(plan.kind(name, value), []).append(value)
     return [(kind, text.is_in(own).to_numpy()) for kind, own in by_kind.items() if kind != TRADE]

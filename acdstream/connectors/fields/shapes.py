@@ -20,6 +20,7 @@ from acdstream.connectors.fields.moments import scanned
 from acdstream.connectors.fields.records import ENVELOPES
 from acdstream.connectors.fields.scanning import CLOCK, DATE, LAST_STAMP, NUMBER, ZONE
 from acdstream.connectors.fields.zones import from_local
+from acdstream.market.stamps import DAY
 from acdstream.market.ticks import TickBatch
 
 _Plain = str | int | float | bool | None
@@ -134,7 +135,7 @@ class Shape:
         time, forms = scanned(b"\0".join(cells) + b"\0", len(cells))
         is_local = forms == DATE | CLOCK
         time[~(is_local | (forms == DATE | CLOCK | ZONE) | (forms == NUMBER))] = -1
-        time[time >= LAST_STAMP] = -1
+        time[(time < 2 * DAY) | (time >= LAST_STAMP)] = -1
         if is_local.any():
             time[is_local] = from_local(time[is_local], self._converter.clock.zone)
         return time, is_local

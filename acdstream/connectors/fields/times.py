@@ -59,7 +59,8 @@ class TimeReader:
             return
         sample = as_text(times.gather_every(1 + len(times) // _SAMPLE_ROWS)).drop_nulls()
         sample = sample.str.strip_chars()
-        numbers = _floats(sample).drop_nulls().drop_nans()
+        numbers = _floats(sample)
+        numbers = numbers.filter(numbers.abs() < 1e30)
         if len(numbers) * 2 <= len(sample):
             return
         _check_digits(sample, times.dtype)

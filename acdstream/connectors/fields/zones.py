@@ -25,6 +25,11 @@ def from_local(wall: NDArray[np.int64], zone: str, repeated: str = "null") -> ND
     return times.to_physical().fill_null(UNCLEAR).to_numpy(writable=True)
 
 
+def to_local(stamps: NDArray[np.int64], zone: str) -> NDArray[np.int64]:
+    times = pl.Series(stamps).cast(pl.Datetime("ns", "UTC")).dt.convert_time_zone(zone)
+    return times.dt.replace_time_zone(None).to_physical().to_numpy()
+
+
 class LocalClock:
     """Places local times, and those of a repeated hour as `repeated_hour` says."""
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from acdstream.connectors.files.tables import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Table
+from acdstream.connectors.files.tables import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Table, distinct_names
 from acdstream.connectors.files.unpacking import Content
 from acdstream.errors import InputError
 from acdstream.settings.input import InputSettings
@@ -58,12 +58,17 @@ def _tables(content: Content, kind: str, scan: Callable[[Path], pl.LazyFrame]) -
 
 
 def _table(frame: pl.LazyFrame, kind: str) -> Table:
-    while nested := [name for name, of in frame.collect_schema().items() if of == pl.Struct]:
+    while True:
+        given = frame.collect_schema()
+        names = distinct_names(given.names())
+        frame = frame.select(pl.nth(at).alias(name) for at, name in enumerate(names))
+        nested = [name for name, of in zip(names, given.dtypes(), strict=True) if of == pl.Struct]
+        if not nested:
+            break
         frame = frame.unnest(nested, separator=".")
-    names = frame.collect_schema().names()
 
     def chunks(columns: Sequence[str]) -> Iterator[Chunk]:
-        chosen, done = frame.select(pl.nth([names.index(name) for name in columns])), 0
+        chosen, done = frame.select(columns), 0
         with _reading(kind):
             while len(part := chosen.slice(done, CHUNK_ROWS).collect()):
                 yield Chunk(part.rechunk(), np.arange(done + 1, done + len(part) + 1))

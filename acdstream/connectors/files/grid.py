@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from statistics import mode
 
 from acdstream.connectors.fields.names import count_known
+from acdstream.connectors.files.tables import distinct_names
 from acdstream.errors import InputError
 
 MAX_COLUMNS = 2000
@@ -76,7 +77,7 @@ def outline(rows: Sequence[Row], header_row: int | None = None) -> Outline:
     if width > MAX_COLUMNS:
         raise InputError(f"the table has {width:,} columns; at most {MAX_COLUMNS:,} are read")
     agreement = widths[width] / len(data) if data else 1.0
-    columns = _distinct(names + [""] * (width - len(names)))
+    columns = distinct_names(names + [""] * (width - len(names)))
     return Outline(header, start, width, columns, count_known(names[:200]), len(usual), agreement)
 
 
@@ -127,13 +128,3 @@ def _fitted(names: list[str], data: Sequence[Row], width: int) -> tuple[list[str
     while len(names) > width and not names[-1]:
         names.pop()
     return names, max(width, len(names))
-
-
-def _distinct(names: list[str]) -> list[str]:
-    found: dict[str, None] = {}
-    for number, name in enumerate(names, 1):
-        name = name or str(number)
-        while name in found:
-            name += f" ({number})"
-        found[name] = None
-    return list(found)

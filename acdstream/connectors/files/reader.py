@@ -14,7 +14,7 @@ from acdstream.connectors.fields.spellings import DateOrder
 from acdstream.connectors.fields.symbols import SymbolTable, look_alikes
 from acdstream.connectors.files.columnar import frame_table
 from acdstream.connectors.files.formats import naming, rereadable, shown_name
-from acdstream.connectors.files.hours import likely_calendar, outside_share, usual_hours
+from acdstream.connectors.files.hours import HoursCheck, check_hours
 from acdstream.connectors.files.reading import FileReading
 from acdstream.connectors.files.report import ReadReport
 from acdstream.connectors.files.sorting import Sorter
@@ -26,7 +26,6 @@ from acdstream.market.stamps import MINUTE
 from acdstream.market.ticks import TickBatch
 from acdstream.settings.loading import Settings
 
-_NOTED_OUTSIDE_SHARE = 0.1
 _NO_NAME = PurePath("ticks")
 
 
@@ -43,9 +42,7 @@ class TickReader:
         self.total: int | None = None
         """The number of ticks, known once the first batch is out. So is all that follows."""
         self.report = ReadReport()
-        self.outside_share = 0.0
-        """The share of a sample of the ticks that falls outside trading hours."""
-        self.likely_calendar: str | None = None
+        self.hours = HoursCheck()
 
     @property
     def notes(self) -> list[str]:
@@ -119,24 +116,13 @@ class TickReader:
         if settings.input.quotes and settings.events.kind == "trade":
             remarks.append("each quote is an event; for mid-price durations, ask for price events")
         zones = {file.detected.get("timezone") or "" for file in self.report.files if file.trades}
-        if settings.calendar == "24/7" and "calendar" not in settings.model_fields_set:
-            local = zones == {"UTC"} and not settings.timezone
-            self.likely_calendar = likely_calendar(times, symbols, local)
-            if name := self.likely_calendar:
-                remarks.append(
-                    "the trades keep exchange hours, but the calendar is 24/7, where nights look "
-                    f"like halts. Try --calendar {f'{name!r}' if ' ' in name else name}"
-                )
-        ends = self.calendar.warnings(int(times[-1])) or self.calendar.warnings(int(times[0]))
-        self.outside_share = share = outside_share(times, self.calendar)
-        text = f"{share:.0%} of the trades fall outside the trading hours of {self.calendar.name}"
-        if share > 0.5:
-            zone = f" The times had no zone and were read as {max(zones)}." if any(zones) else ""
-            text += f": {usual_hours(times, self.calendar)}.{zone} Check --timezone and --calendar"
-            if not settings.input.allow_outside_hours:
-                advice = f"{self.report.files[0].name}: {text}, or give --allow-outside-hours."
-                raise InputError(" ".join([advice, *ends]))
-        remarks += [text] * (share > _NOTED_OUTSIDE_SHARE) + ends
+        self.hours = check_hours(times, symbols, zones, self.calendar, settings)
+        if self.hours.mostly_outside and not settings.input.allow_outside_hours:
+            raise InputError(
+                f"{self.report.files[0].name}: {' '.join(self.hours.notes)} "
+                "To go on as it is, give --allow-outside-hours."
+            )
+        remarks += self.hours.notes
 
 
 class _FrameReader(TickReader):

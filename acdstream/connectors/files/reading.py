@@ -22,7 +22,7 @@ from acdstream.connectors.files.file_names import date_from, symbol_from
 from acdstream.connectors.files.formats import open_content
 from acdstream.connectors.files.json_text import JsonFile, is_json
 from acdstream.connectors.files.report import FileReport
-from acdstream.connectors.files.tables import Chunk, Table
+from acdstream.connectors.files.tables import Chunk, Table, read_ahead
 from acdstream.connectors.files.text import Text
 from acdstream.connectors.files.unpacking import Content
 from acdstream.connectors.vendors.catalog import layouts_for
@@ -132,11 +132,12 @@ class FileReading:
         self._symbol = self._stated.default_symbol or table.sheet or named
         fallback = self._stated.default_symbol if "symbol" in plan.roles else self._symbol
         own_names = dict(zip(table.sample.columns, sample.columns, strict=True))
-        for chunk in table.chunks([name for name in own_names if own_names[name] in plan.fields]):
+        used = [name for name in own_names if own_names[name] in plan.fields]
+        for chunk in read_ahead(table.chunks(used)):
             frame = chunk.frame.clone()
             frame.columns = [own_names[name] for name in frame.columns]
             symbols = pl.repeat(fallback, len(frame), dtype=pl.String, eager=True)
-            found = converter.convert(frame, symbols)
+            found = converter.convert(frame.to_dict(), symbols)
             found.faults = self._without_furniture(found.faults, frame, chunk)
             found = found.renumbered(chunk.lines)
             found.faults += chunk.faults

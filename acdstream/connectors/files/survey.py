@@ -25,9 +25,7 @@ def survey(reader: TickReader) -> dict[str, Any]:
     if tally is None:
         raise AssertionError("the reader refuses input without ticks")
     trades = int(tally.trades.sum())
-    suggested: dict[str, Any] = {}
-    if reader.likely_calendar:
-        suggested["calendar"] = reader.likely_calendar
+    suggested: dict[str, Any] = dict(reader.hours.suggested)
     if tally.split_prints > _SPLIT_PRINT_SHARE * (trades - tally.ties.sum()):
         suggested["events"] = {"merge_seconds": _SPLIT_PRINT / SECOND}
     by_symbol = {

@@ -1,6 +1,7 @@
 """What every tabular format hands over."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,3 +35,23 @@ class Table:
     """What `Chunk.lines` counts."""
     sheet: str | None = None
     """Set if the file has several tables."""
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """No name empty or twice, and none that polars would take for a pattern, as it does ^a$."""
+    found: dict[str, None] = {}
+    for number, name in enumerate(names, 1):
+        name = name or str(number)
+        while name in found or name == "*" or name[0] + name[-1] == "^$":
+            name += f" ({number})"
+        found[name] = None
+    return list(found)
+
+
+def read_ahead(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    """The same chunks, each read on another thread while the one before is in use."""
+    with ThreadPoolExecutor(1, "acdstream-read") as thread:
+        coming = thread.submit(next, chunks, None)
+        while (chunk := coming.result()) is not None:
+            coming = thread.submit(next, chunks, None)
+            yield chunk

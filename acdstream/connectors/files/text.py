@@ -5,12 +5,14 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from acdstream.connectors.fields.names import count_known
 from acdstream.connectors.files.unpacking import Content
 from acdstream.errors import InputError
 
 _FIRST_BYTES = 2**18
-_BLOCK_BYTES = 2**24
+_BLOCK_BYTES = 2**23
 _QUOTED_LINES = 20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -43,7 +45,7 @@ class Text:
 
     def start(self) -> str:
         """The first characters, to tell the format by."""
-        return self._decoder().decode(self._content.stream.peek(4096)).lstrip("\ufeff")
+        return self._decoded(self._decoder(), self._content.stream.peek(4096)).lstrip("\ufeff")
 
     def has_long_first_line(self, limit: int) -> bool:
         head = self._content.stream.peek(limit + 1)
@@ -67,7 +69,7 @@ class Text:
                 data += b"\n"
             cut = len(data) if last else _last_break(data)
             data, rest = data[:cut], data[cut:] + held
-            lines = data.count(b"\n")
+            lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
             if data and not data.isspace():
                 yield Block(line, self._cleaned(data, first=line == 1), lines)
             line += lines
@@ -75,13 +77,22 @@ class Text:
     def _decoder(self) -> codecs.IncrementalDecoder:
         return codecs.getincrementaldecoder(self.encoding)("replace")
 
+    def _decoded(self, decoder: codecs.IncrementalDecoder, data: bytes, last: bool = False) -> str:
+        try:
+            return decoder.decode(data, last)
+        except UnicodeError as error:
+            raise InputError(f"cannot be read with --encoding {self.encoding}: {error}") from None
+
     def _pieces(self) -> Iterator[tuple[bytes, bool]]:
         stream, size = self._content.stream, _FIRST_BYTES
         decoder = None if self._detects else self._decoder()
         while True:
             piece = stream.read(size)
             last = not stream.peek(1)
-            yield decoder.decode(piece, last).encode(errors="replace") if decoder else piece, last
+            yield (
+                self._decoded(decoder, piece, last).encode(errors="replace") if decoder else piece,
+                last,
+            )
             if last:
                 return
             size = _BLOCK_BYTES

@@ -45,6 +45,7 @@ SAME = {
     "pandas index": "," + HEADER + "".join(f"{n},{line}\n" for n, line in enumerate(LINES)),
     "r row names": HEADER + "".join(f'"{n}",{line}\n' for n, line in enumerate(LINES, 1)),
     "line break in a note": "note," + HEADER + "".join(f'"a,\nb",{line}\n' for line in LINES),
+    "names like patterns": "^a$,*," + HEADER + "".join(f"x,,{line}\n" for line in LINES),
     "guarded symbol": CLEAN.replace("000001", '="000001"'),
 }
 
@@ -162,6 +163,15 @@ def test_quotes_and_cancels_among_trades_are_counted(tmp_path):
     assert reader.report.skipped == {"quote": 1, "cancel": 1, "other": 1}
     assert read_sources([path], quotes=True)[0] == [tick("2024-03-01T14:30:00Z", "A.N", 10.005)]
     assert len(read_sources([path], keep="type=trade,indication")[0]) == 2
+
+
+def test_letters_for_trades_and_quotes_without_a_header(tmp_path):
+    content = "1709303400,ES,B,10,7\n1709303401,ES,T,10.25,1\n1709303402,ES,A,10.25,90\n"
+    assert read(tmp_path, content) == [tick("2024-03-01T14:30:01Z", "ES", 10.25, 1)]
+
+
+def test_a_zero_among_real_times_is_a_bad_row(tmp_path):
+    assert read(tmp_path, CLEAN + "1970-01-01T00:00:00Z,A,1,1\n") == TICKS
 
 
 def test_only_the_time_is_required(tmp_path):
