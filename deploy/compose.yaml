@@ -60,7 +60,7 @@ services:
   # A trading day takes 39 seconds. Sent a second time, the ticks are counted as late.
   feeder:
     <<: *acdstream
-    command: [publish, /opt/replay_data/ticks.parquet, --speed, "600", --longest-wait, "2"]
+    command: [publish, /opt/replay_data/ticks.csv.gz, --speed, "600", --longest-wait, "2"]
     healthcheck:
       disable: true
 

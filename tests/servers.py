@@ -16,7 +16,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-DEADLINE_SECONDS = 180
+DEADLINE_SECONDS = float(os.environ.get("ACDSTREAM_TEST_DEADLINE", "180"))
 CLIENTS = ("kafka-python", "confluent-kafka")
 
 
@@ -65,7 +65,8 @@ class Server:
         return self
 
     def __exit__(self, *_):
-        self.stop()
+        self.process.kill()
+        self.process.wait()
 
     def command(self):
         raise NotImplementedError
@@ -95,6 +96,13 @@ class Broker(Server):
             *(str(program), "start", "--only", "kafka", "--host", "127.0.0.1"),
             *("--kafka-port", str(self.port), "--data-dir", str(self.folder / "data")),
         ]
+
+
+@pytest.fixture(name="brokers")
+def brokers_fixture(tmp_path_factory):
+    """A broker for each test, as noida-db rewrites all that it holds every second."""
+    with kafka_address(tmp_path_factory.mktemp("kafka")) as address:
+        yield address
 
 
 @contextmanager

@@ -43,9 +43,7 @@ def publish(
 
     A missing topic is created.
     """
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
+    from acdstream.cli.backtests import progress_bar
     from acdstream.connectors.files.reader import TickReader
     from acdstream.connectors.kafka.clients import connect, ensure_topic, topic_of
     from acdstream.connectors.kafka.publishing import paced, send_ticks
@@ -70,15 +68,11 @@ def publish(
         batches = itertools.chain(list(itertools.islice(rest, 1)), rest)
         count = len(ensure_topic(cluster, name, partitions).end)
         due = paced(batches, speed, longest_wait or math.inf) if speed else batches
-        console = Console(stderr=True)
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
         sent = 0
-        with cluster.producer() as producer, bar:
-            task = bar.add_task("Sending", total=reader.total)
+        with cluster.producer() as producer, progress_bar("Sending", lambda: reader.total) as done:
             for confirmed in send_ticks(producer, name, due):
                 sent += confirmed
-                bar.update(task, completed=sent)
+                done(confirmed)
     for note in reader.notes:
         print(note, file=sys.stderr)
     if as_json:

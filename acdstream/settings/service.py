@@ -29,7 +29,7 @@ class SinkSettings(Section):
     """jsonl, kafka, webhook, slack or alertmanager. By default the table's name."""
     path: Path | None = None
     """The file of a jsonl sink; - is standard output."""
-    topic: str | None = Field(None, pattern=TOPIC_NAME)
+    topic: str | None = Field(default=None, pattern=TOPIC_NAME)
     """The topic of a kafka sink."""
     url: SecretStr | None = None
     """The address of a webhook, slack or alertmanager sink. A secret."""
@@ -37,31 +37,31 @@ class SinkSettings(Section):
     """Sent to `url` as a bearer token. A secret."""
     min_level: Literal["info", "warning", "critical"] = "info"
     """An alert is sent once it reaches this level."""
-    timeout_seconds: float = Field(10.0, gt=0, le=300)
+    timeout_seconds: float = Field(default=10.0, gt=0, le=300)
     """How long to wait for an answer from `url`."""
-    resend_seconds: float = Field(60.0, gt=0, le=3600)
+    resend_seconds: float = Field(default=60.0, gt=0, le=3600)
     """How often Alertmanager is reminded of open alerts."""
 
 
 class RetentionSettings(Section):
     """The `[retention]` table. Ages are in event time, back from the latest tick."""
 
-    alert_days: float | None = Field(None, gt=0, le=36_500)
+    alert_days: float | None = Field(default=None, gt=0, le=36_500)
     """Delete alerts, with their marks, that ended longer ago. By default they are kept."""
-    model_days: float | None = Field(None, gt=0, le=36_500)
+    model_days: float | None = Field(default=None, gt=0, le=36_500)
     """Delete older models and day records, except models in force or behind a kept alert."""
-    idle_symbol_days: float | None = Field(None, gt=0, le=36_500)
+    idle_symbol_days: float | None = Field(default=None, gt=0, le=36_500)
     """Forget symbols that have not traded for this long. By default they are kept."""
-    dead_letters: int = Field(1000, ge=0)
+    dead_letters: int = Field(default=1000, ge=0)
     """Unreadable messages kept in the store, per partition."""
 
 
 class ServiceSettings(Section):
     brokers: str | None = None
     """Kafka brokers as HOST:PORT, separated by commas."""
-    topic: str | None = Field(None, pattern=TOPIC_NAME)
+    topic: str | None = Field(default=None, pattern=TOPIC_NAME)
     """The topic of ticks."""
-    group: str | None = Field(None, min_length=1)
+    group: str | None = Field(default=None, min_length=1)
     """The consumer group. By default one per store, so processes that share a store share work."""
     store: SecretStr = SecretStr("sqlite:///acdstream.db")
     """The SQLAlchemy URL of a SQLite or PostgreSQL database. A secret."""
@@ -69,17 +69,17 @@ class ServiceSettings(Section):
     """HOST:PORT of the page and /metrics. By default 127.0.0.1:9810 or the next free port."""
     token: SecretStr | None = None
     """The password of the page and its API, which need one beyond loopback. A secret."""
-    processes: int = Field(1, ge=1, le=256)
+    processes: int = Field(default=1, ge=1, le=256)
     """Consumers to run on this machine. Each listens one port above the last."""
-    refit_workers: int = Field(1, ge=0, le=256)
+    refit_workers: int = Field(default=1, ge=0, le=256)
     """Processes that refit models, per consumer. With 0 the consumer stops to do it."""
-    commit_seconds: float = Field(1.0, gt=0, le=300)
+    commit_seconds: float = Field(default=1.0, gt=0, le=300)
     """The time between checkpoints. An alert is committed at once."""
-    quiet_seconds: float = Field(5.0, gt=0, le=3600)
+    quiet_seconds: float = Field(default=5.0, gt=0, le=3600)
     """How long a partition must be without ticks before its clock is moved on from outside."""
     recover: tuple[Recovery, ...] = ()
     """What `run` may recover from instead of stopping: state, topic, partitions."""
-    metric_symbols: int = Field(200, ge=0)
+    metric_symbols: int = Field(default=200, ge=0)
     """The most symbols with metrics of their own, per consumer."""
     log_format: Literal["auto", "json", "text"] = "auto"
     """With auto, logs are text on a terminal and JSON lines elsewhere."""

@@ -35,11 +35,11 @@ class KafkaSettings(Section):
     """Leave out the messages of open and aborted transactions."""
     compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = "none"
     """For what acdstream sends. Topics are read with any compression."""
-    dead_letter_topic: str | None = Field(None, pattern=TOPIC_NAME)
+    dead_letter_topic: str | None = Field(default=None, pattern=TOPIC_NAME)
     """Where to send messages that cannot be read."""
-    timeout_seconds: float = Field(10.0, ge=1, le=300)
+    timeout_seconds: float = Field(default=10.0, ge=1, le=300)
     """How long to wait for a broker's answer."""
-    session_seconds: float = Field(10.0, ge=1, le=300)
+    session_seconds: float = Field(default=10.0, ge=1, le=300)
     """How long a dead or frozen process keeps its partitions."""
 
     @property

@@ -10,7 +10,7 @@ from acdstream.settings.service_kafka import KafkaSettings
 
 POLL_MESSAGES = 20_000
 FETCH_WAIT_MS = 100
-LONGEST_PAUSE_MS = 900_000
+LONGEST_PAUSE_MS = 300_000
 """The longest time between polls, which must allow for loading a large partition's state."""
 LARGEST_RESPONSE_BYTES = 1_000_000_000
 """Some brokers ignore the limits of a fetch."""

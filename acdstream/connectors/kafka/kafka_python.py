@@ -10,7 +10,7 @@ from typing import Any
 
 import kafka
 from kafka import IsolationLevel, OffsetAndMetadata, OffsetSpec, TopicPartition, errors
-from kafka.admin import OffsetTimestamp
+from kafka.admin import MemberToRemove, OffsetTimestamp
 from kafka.partitioner import murmur2
 
 from acdstream.connectors.kafka import interface
@@ -102,6 +102,15 @@ class LibraryCluster(interface.Cluster):
             metrics_enabled=False,
         )
         return _Producer(client, 7 * self.settings.timeout_seconds)
+
+    def remove_members(self, group: str, *, only_if_rebalancing: bool) -> int:
+        """Remove every member of a group, and say how many there were."""
+        with _translated(f"group {group!r}"):
+            found = self._admin.describe_groups([group])[group]
+            if only_if_rebalancing and "Rebalance" not in found["group_state"]:
+                return 0
+            members = [MemberToRemove(member_id=each["member_id"]) for each in found["members"]]
+            return len(self._admin.remove_group_members(group, members))
 
     def close(self) -> None:
         self._admin.close()

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from sqlalchemy import Connection, bindparam, delete, insert, select, update
 from acdstream import __version__
 from acdstream.connectors.alert_files import json_line
 from acdstream.connectors.store import schema
-from acdstream.connectors.store.database import Database, upsert
+from acdstream.connectors.store.database import Database, read_facts, upsert, write_facts
 from acdstream.connectors.store.records import DeadLetter, PartitionStatus, Progress
 from acdstream.connectors.store.store import decode_alert, decode_partition, in_slices
 from acdstream.engine.records import Alert, Output, StatePart, SymbolStatus
@@ -54,7 +54,18 @@ class Ledger:
         body = json.dumps({"release": __version__} | deciding, sort_keys=True)
         self.settings_id = hashlib.sha256(body.encode()).hexdigest()[:16]
         with database.writing() as connection:
+            last = schema.settings.c.id == read_facts(connection).get("settings")
+            before = json.loads(
+                connection.scalar(select(schema.settings.c.body).where(last)) or body
+            )
             upsert(connection, schema.settings, [{"id": self.settings_id, "body": body}], ())
+            write_facts(connection, {"settings": self.settings_id})
+        self.changed_settings = {
+            name: (before.get(name), value)
+            for name, value in json.loads(body).items()
+            if before.get(name) != value
+        }
+        """The value at the store's last start and now, of each setting that differs."""
 
     def claim(self, partition: int) -> PartitionStatus:
         """Raise the partition's epoch, so that no earlier owner can write again."""
@@ -70,7 +81,7 @@ class Ledger:
             connection.execute(claimed)
             return decode_partition(connection.execute(select(schema.partitions).where(mine)).one())
 
-    def saved(self, partition: int) -> Iterator[StatePart]:
+    def saved(self, partition: int) -> Generator[StatePart, None, None]:
         """The partition's state."""
         state = schema.state.c
         query = select(state.symbol, state.name, state.data).where(state.partition == partition)
@@ -100,6 +111,15 @@ class Ledger:
             if statuses is not None:
                 body = msgspec.msgpack.encode(statuses, enc_hook=lambda number: number.item())
                 upsert(connection, schema.statuses, [{"partition": partition, "body": body}])
+
+    def show_life(self, partitions: Iterable[int]) -> None:
+        """Stamp those of the partitions that this process still owns."""
+        mine = update(schema.partitions).where(_partitions.owner == self.database.client)
+        with self.database.writing() as connection:
+            # In the order of `commit`, or the two could wait for each other.
+            for partition in sorted(partitions):
+                stamped = mine.where(_partitions.partition == partition)
+                connection.execute(stamped.values(updated_at=time.time_ns()))
 
     def discard_state(self, connection: Connection, claim: PartitionStatus) -> None:
         """Delete a partition's state but not its offset, and end the alerts that it left open."""

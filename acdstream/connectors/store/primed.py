@@ -13,7 +13,10 @@ _primed = schema.primed.c
 
 
 class PrimedStates(Mapping[str, list[StatePart]]):
-    """Each symbol's parts are fetched when asked for, as most belong to other partitions."""
+    """Each symbol's parts are fetched when asked for, as most belong to other partitions.
+
+    Under "" is the part of the stream that they came from, which names its settings.
+    """
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -37,7 +40,12 @@ class PrimedStates(Mapping[str, list[StatePart]]):
 
 def write_primed(connection: Connection, parts: Iterable[StatePart]) -> None:
     """Replace all that is held for the symbols of these parts."""
-    kept = [part for part in parts if part.symbol and part.data]
+    kept = [part for part in parts if part.data]
     for symbols in in_slices(list({part.symbol for part in kept})):
         connection.execute(delete(schema.primed).where(_primed.symbol.in_(symbols)))
     upsert(connection, schema.primed, [part._asdict() for part in kept])
+
+
+def delete_primed(connection: Connection) -> None:
+    connection.execute(delete(schema.primed))
+    connection.execute(delete(schema.facts).where(schema.facts.c.name == "primed"))

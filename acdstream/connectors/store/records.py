@@ -30,7 +30,9 @@ class Progress:
     """Of the last message read. If it differs on reading it again, the log has been replaced."""
     ticks: int = 0
     event_time: int | None = None
-    """The latest stamp that the engine accepted. Wall time never moves it."""
+    """The time that ticks have certainly reached."""
+    latest_time: int | None = None
+    """The latest stamp, even if it leapt ahead and still waits for a second opinion."""
     finished_time: int | None = None
     """The event time at which the input was declared ended, unless ticks have come since."""
 

@@ -58,6 +58,7 @@ partitions = _table(
     Column("last_checksum", BigInteger),
     Column("ticks", BigInteger, default=0),
     Column("event_time", BigInteger),
+    Column("latest_time", BigInteger),
     Column("finished_time", BigInteger),
     Column("lag", BigInteger),
     Column("updated_at", BigInteger),

@@ -8,13 +8,13 @@ from acdstream.connectors.kafka.clients import connect, ensure_topic
 from acdstream.connectors.kafka.interface import BrokerError, MissingTopic, OffsetOutOfRange
 from acdstream.errors import InputError
 from acdstream.settings.loading import load_settings
-from tests.servers import CLIENTS, kafka_address, reserved_port, unique, wait_for
-
-
-@pytest.fixture(scope="module")
-def brokers(tmp_path_factory):
-    with kafka_address(tmp_path_factory.mktemp("kafka")) as address:
-        yield address
+from tests.servers import (
+    CLIENTS,
+    brokers_fixture,  # noqa: F401
+    reserved_port,
+    unique,
+    wait_for,
+)
 
 
 @pytest.fixture(params=CLIENTS)

@@ -69,7 +69,8 @@ def folder(tmp_path_factory):
     for name, subject in names.items():
         request = (
             f"req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -days 2 -subj /CN={name} "
-            f"-addext subjectAltName={subject} -keyout {name}.key -out {name}.pem -passout pass:key-word"
+            f"-addext subjectAltName={subject} -keyout {name}.key -out {name}.pem "
+            "-passout pass:key-word"
         )
         subprocess.run([debian_program("openssl"), *request.split()], cwd=folder, check=True)
     (folder / "password").write_text("login-word\n")

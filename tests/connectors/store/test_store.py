@@ -268,7 +268,7 @@ def test_a_changed_partition_count_stops_or_frees_the_symbols(store):
     with pytest.raises(StateError, match="had 1 partitions and now has 2"):
         bind_topic(ledger, "ticks", wider, ())
     bind_topic(ledger, "ticks", wider, ["partitions"])
-    assert dict(PrimedStates(store.database)) == {"SPY": [("SPY", "a", b"1")]}
+    assert PrimedStates(store.database)["SPY"] == [("SPY", "a", b"1")]
     assert (list(ledger.saved(0)), store.alerts(only_open=True)) == ([], [])
     assert store.partitions()[0].progress.next_offset == 9
 

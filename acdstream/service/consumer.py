@@ -1,0 +1,77 @@
+"""One consumer, put together: the store, the server, the sinks, the workers and the poll loop."""
+
+import gc
+import threading
+import time
+from concurrent.futures import wait
+from contextlib import ExitStack
+
+from acdstream.connectors.kafka.clients import connect, topic_of
+from acdstream.connectors.metrics import Metrics
+from acdstream.connectors.sinks.kinds import make_sinks
+from acdstream.connectors.store.store import Store
+from acdstream.engine.warmup import compile_kernels, is_compiled
+from acdstream.service.couriers import delivering
+from acdstream.service.holdings import Holdings
+from acdstream.service.housekeeping import Housekeeper
+from acdstream.service.liveness import GroupWatch
+from acdstream.service.logs import log
+from acdstream.service.loop import PollLoop
+from acdstream.service.server import Health, listen, make_app, serving
+from acdstream.service.watch import TopicWatch
+from acdstream.service.workers import RefitPool
+from acdstream.settings.loading import Settings
+from acdstream.settings.service_secrets import reveal
+
+_LOOK_SECONDS = 0.1
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+"""A poll makes an object for each message, and none is in a cycle."""
+
+
+def consume(
+    settings: Settings, stop: threading.Event, until_idle_seconds: float | None = None
+) -> None:
+    """Monitor a share of the topic until `stop` is set, or the topic has been idle for so long."""
+    topic = topic_of(settings)
+    sinks = make_sinks(settings)
+    metrics, health = Metrics(settings.metric_symbols), Health()
+    with ExitStack() as stack:
+        listener = stack.enter_context(listen(settings.listen))
+        cluster = stack.enter_context(connect(settings))
+        watch = TopicWatch(cluster, topic, cluster.describe(topic))
+        store = stack.enter_context(Store(reveal(settings.store)))
+        app = make_app(store, settings, metrics, health, listener.getsockname()[0])
+        url = stack.enter_context(serving(app, listener))
+        log("info", "listening", f"the page is at {url} and the metrics at {url}/metrics", url=url)
+
+        # A member that stopped to compile, or to wait for its workers, would hold partitions up.
+        if not is_compiled():
+            log("info", "compiling", "compiling the engine, which is needed only once")
+            compile_kernels(settings)
+        pool = None
+        if settings.refit_workers:
+            pool = stack.enter_context(RefitPool(settings.refit_workers, settings, metrics))
+        compile_kernels(settings)
+        while pool and wait(pool.started, _LOOK_SECONDS).not_done and not stop.is_set():
+            health.beat_seconds = time.monotonic()
+        holdings = Holdings(store, settings, pool, metrics)
+        wake = stack.enter_context(delivering(store.database, sinks, settings, metrics))
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+
+        group = settings.group or f"acdstream-{store.facts()['id']}"
+        log(
+            "info",
+            "started",
+            f"reading topic {topic} in group {group}, on calendar {settings.calendar}, "
+            f"into {store.database.name}",
+            group=group,
+            settings_id=holdings.ledger.settings_id,
+        )
+        consumer = stack.enter_context(cluster.consumer(topic, group))
+        liveness = GroupWatch(holdings, consumer, group, watch, health)
+        for thread in (watch, liveness, Housekeeper(holdings)):
+            thread.start()
+            stack.callback(thread.close)
+        PollLoop(holdings, cluster, consumer, watch, health, wake).run(stop, until_idle_seconds)
+    log("info", "stopped", "stopped")

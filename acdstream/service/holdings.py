@@ -1,0 +1,195 @@
+"""The partitions that a process holds, and the commit of all of them. Nothing here needs Kafka."""
+
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, wait
+from contextlib import closing, contextmanager
+
+from sqlalchemy import Connection
+
+from acdstream.connectors.metrics import Metrics, add_tally
+from acdstream.connectors.store.checkpoints import Fenced, Ledger
+from acdstream.connectors.store.database import StoreUnavailable
+from acdstream.connectors.store.outbox import open_alerts
+from acdstream.connectors.store.primed import PrimedStates, delete_primed
+from acdstream.connectors.store.records import PartitionStatus
+from acdstream.connectors.store.store import Store
+from acdstream.engine.records import Alert
+from acdstream.engine.stream import Stream, review
+from acdstream.errors import StateError
+from acdstream.market.stamps import DAY, SECOND
+from acdstream.service.logs import log
+from acdstream.service.partition import Partition, UnusablePriming
+from acdstream.settings.loading import Settings
+
+_STATUS_SHARE = 0.005
+"""The most of its time that a consumer spends on the symbols' statuses."""
+
+
+class Holdings:
+    """Without a broker: `claim(0).feed(batch)`, then `commit()` and now and then `report()`.
+
+    After `Fenced` or `StoreUnavailable`, drop every partition and claim again. What is in memory
+    is then ahead of the store, and reloading is the same recovery as after a crash.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        settings: Settings,
+        executor: Executor | None = None,
+        metrics: Metrics | None = None,
+    ) -> None:
+        self.store = store
+        self.settings = settings
+        self.metrics = metrics or Metrics(settings.metric_symbols)
+        self.ledger = Ledger(store.database, settings)
+        self.partitions: dict[int, Partition] = {}
+        self._executor = executor
+        self._statuses_due = 0.0
+        for name, (before, now) in self.ledger.changed_settings.items():
+            changed = f"{name} was {before} at the last start and is now {now}"
+            log("warning", "settings_changed", changed, setting=name)
+
+    def claim(self, number: int) -> Partition:
+        """Fence the partition's last owner, and load its state."""
+        return self.take_up(self.ledger.claim(number))
+
+    def take_up(self, claim: PartitionStatus) -> Partition:
+        number = claim.partition
+        partition = self.partitions[number] = Partition(claim, self._load(claim))
+        self.metrics.partitions.set(len(self.partitions))
+        offset = claim.progress.next_offset
+        start = "from its start" if offset is None else f"from offset {offset}"
+        log("info", "claimed", f"partition {number} {start}", partition=number, epoch=claim.epoch)
+        return partition
+
+    def drop(self, numbers: Iterable[int]) -> None:
+        for number in list(numbers):
+            del self.partitions[number]
+            self.metrics.drop_partition(number)
+            log("info", "released", f"released partition {number}", partition=number)
+        self.metrics.partitions.set(len(self.partitions))
+
+    def settle(self, timeout_seconds: float) -> set[int]:
+        """Wait for late refits for up to this long, and return the partitions still held back."""
+        deadline = time.monotonic() + timeout_seconds
+        while late := [p.stream for p in self.partitions.values() if p.stream.awaited]:
+            started = time.monotonic()
+            wait([future for each in late for future in each.awaited], max(0, deadline - started))
+            self.metrics.refit_wait.inc(time.monotonic() - started)
+            for stream in late:
+                stream.resume()
+            if time.monotonic() >= deadline:
+                break
+        return {number for number, each in self.partitions.items() if each.stream.awaited}
+
+    def collect(self) -> bool:
+        """Gather what the streams have put out, and say whether an alert is ready to commit."""
+        partitions = self.partitions.values()
+        review([partition.stream for partition in partitions])
+        for partition in partitions:
+            partition.collect()
+        return any(p.uncommitted.output.alerts and not p.stream.awaited for p in partitions)
+
+    def commit(self) -> list[Partition]:
+        """Store the partitions in one transaction, if any has changed, and return them."""
+        self.collect()
+        # The streams judge silences together, so a change in one may be a change in all.
+        changed = [each for each in self.partitions.values() if not each.stream.awaited]
+        if not any(partition.is_dirty for partition in changed):
+            return []
+        try:
+            with self.metrics.checkpoint_time.time():
+                checkpoints = [partition.checkpoint() for partition in changed]
+                opened = self.ledger.commit(checkpoints)
+        except (Fenced, StoreUnavailable) as error:
+            self.metrics.checkpoints.labels(
+                "fenced" if isinstance(error, Fenced) else "failed"
+            ).inc()
+            raise
+        self.metrics.checkpoints.labels("committed").inc()
+        written = sum(len(part.data) for each in checkpoints for part in each.parts)
+        self.metrics.checkpoint_bytes.inc(written)
+        for number, alert in opened:
+            self._announce(alert, self.partitions[number])
+        for partition in changed:
+            self._count(partition)
+            partition.mark_committed()
+        return changed
+
+    def report(self, *, now: bool = False) -> None:
+        """Refresh lag, and the symbols' statuses unless that has taken too long lately."""
+        started = time.monotonic()
+        due = now or started >= self._statuses_due
+        spent = 0.0
+        for number, partition in self.partitions.items():
+            statuses = None
+            if due and partition.status_is_stale:
+                before = time.thread_time()
+                statuses = self.metrics.symbols.statuses[number] = partition.stream.status()
+                partition.status_is_stale = False
+                spent += time.thread_time() - before
+            self.ledger.report(number, partition.epoch, partition.lag, statuses)
+            if partition.committed.event_time is not None:
+                self.metrics.event_time.labels(number).set(partition.committed.event_time / SECOND)
+        if due:
+            self._statuses_due = started + min(30.0, spent / _STATUS_SHARE)
+        self.metrics.show_open(open_alerts(self.store.database) if self.partitions else [])
+
+    def forget_idle(self) -> None:
+        days = self.settings.retention.idle_symbol_days
+        for number, partition in self.partitions.items():
+            latest = partition.progress.event_time
+            if days and latest and (gone := partition.forget(latest - int(days * DAY))):
+                idle = f"forgot {len(gone)} symbols without a tick for {days:g} days"
+                log("info", "symbols_forgotten", idle, partition=number, symbols=gone[:100])
+
+    def drop_priming(self, error: UnusablePriming) -> None:
+        """Go on without primed state if that is allowed. Drop every partition afterwards."""
+        with self._recovering(f"the primed state cannot be used: {error}") as connection:
+            delete_primed(connection)
+
+    def _load(self, claim: PartitionStatus) -> Stream:
+        primed = PrimedStates(self.store.database)
+        try:
+            Stream(self.settings, saved=primed.get("", ()))
+        except StateError as error:
+            raise UnusablePriming(str(error)) from None
+        try:
+            with closing(self.ledger.saved(claim.partition)) as saved:
+                return Stream(self.settings, self._executor, saved, primed)
+        except StateError as error:
+            with self._recovering(f"partition {claim.partition}: {error}") as connection:
+                self.ledger.discard_state(connection, claim)
+        return Stream(self.settings, self._executor, (), primed)
+
+    @contextmanager
+    def _recovering(self, cause: str) -> Iterator[Connection]:
+        if "state" not in self.settings.recover:
+            raise StateError(
+                f"{cause}. Nothing was changed. To drop that state and warm up again, keeping "
+                "the alerts and the offsets, start with --recover state."
+            ) from None
+        with self.store.database.writing() as connection:
+            yield connection
+        log("error", "recovered", f"{cause}. It was dropped.", cause="state")
+        self.metrics.recoveries.labels("state").inc()
+
+    def _announce(self, alert: Alert, partition: Partition) -> None:
+        self.metrics.alerts.labels(alert.kind).inc()
+        if (arrival := partition.uncommitted.arrivals.get(alert.id)) is not None:
+            self.metrics.alert_latency.observe(max(0.0, time.time() - arrival))
+        log("info", "alert", alert.message, id=alert.id, symbol=alert.symbol, kind=alert.kind)
+
+    def _count(self, partition: Partition) -> None:
+        done, metrics = partition.uncommitted, self.metrics
+        metrics.count_output(done.output)
+        metrics.messages.inc(done.messages)
+        metrics.lost_messages.inc(done.lost_messages)
+        add_tally(metrics.refused_messages, done.refused)
+        add_tally(metrics.skipped, done.skipped)
+        for model in done.output.models:
+            if model.failure:
+                kept = f"{model.symbol}: the refit failed ({model.failure}); the last model stays"
+                log("debug", "refit_failed", kept, symbol=model.symbol)

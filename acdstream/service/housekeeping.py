@@ -1,0 +1,66 @@
+"""Chores on the whole store, off the poll loop: retention, and symbols on two partitions."""
+
+import threading
+import time
+from contextlib import suppress
+
+from acdstream.connectors.store.database import StoreUnavailable
+from acdstream.connectors.store.retention import prune
+from acdstream.service.holdings import Holdings
+from acdstream.service.logs import log
+
+_CHECK_SECONDS = 10.0
+_PRUNE_SECONDS = 600.0
+_NAMED_SYMBOLS = 10
+
+
+class Housekeeper(threading.Thread):
+    def __init__(self, holdings: Holdings) -> None:
+        super().__init__(name="housekeeping", daemon=True)
+        self._holdings = holdings
+        self._store = holdings.store
+        self._closing = threading.Event()
+        self._reported: set[str] = set()
+        self._prune_due = 0.0
+
+    def run(self) -> None:
+        last = False
+        while not last:
+            last = self._closing.wait(_CHECK_SECONDS)
+            # The poll loop reports an outage of the store.
+            with suppress(StoreUnavailable):
+                self._report_split_symbols()
+                if last or time.monotonic() >= self._prune_due:
+                    self._prune()
+
+    def close(self) -> None:
+        self._closing.set()
+        self.join(_CHECK_SECONDS)
+
+    def _report_split_symbols(self) -> None:
+        split = self._store.split_symbols()
+        self._holdings.metrics.split_symbols.set(len(split))
+        if new := sorted(split.keys() - self._reported):
+            named = {symbol: split[symbol] for symbol in new[:_NAMED_SYMBOLS]}
+            listed = "; ".join(f"{symbol} is on partitions {on}" for symbol, on in named.items())
+            more = f"; and {len(new) - len(named)} more" if len(new) > len(named) else ""
+            log(
+                "error",
+                "symbol_split",
+                f"{listed}{more}. Each partition sees only some of the ticks, so alerts will be "
+                "wrong. Key every message by its symbol, with one partitioner in all producers.",
+                symbols=named,
+            )
+        self._reported = set(split)
+
+    def _prune(self) -> None:
+        """Left to the owner of partition 0, so that consumers do not repeat each other."""
+        times = [each.progress.event_time for each in self._store.partitions()]
+        if 0 not in self._holdings.partitions or not any(times):
+            return
+        # A wrong stamp in the future must not make everything look old.
+        latest = min(max(filter(None, times)), time.time_ns())
+        if deleted := prune(self._store.database, self._holdings.settings.retention, latest):
+            counts = ", ".join(f"{count} {table}" for table, count in deleted.items())
+            log("info", "pruned", f"retention deleted {counts}", **deleted)
+        self._prune_due = time.monotonic() + _PRUNE_SECONDS

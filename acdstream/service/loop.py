@@ -1,0 +1,264 @@
+"""The poll loop of one consumer. docs/operations.md numbers the same steps."""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from acdstream.connectors.kafka.interface import (
+    Assignment,
+    BrokerError,
+    Cluster,
+    Consumer,
+    MissingTopic,
+    OffsetOutOfRange,
+    TopicState,
+)
+from acdstream.connectors.store.binding import bind_topic
+from acdstream.connectors.store.checkpoints import Fenced
+from acdstream.connectors.store.database import StoreUnavailable
+from acdstream.connectors.store.records import Progress
+from acdstream.service.holdings import Holdings
+from acdstream.service.intake import Intake, Rewound
+from acdstream.service.logs import Outage, log
+from acdstream.service.partition import UnusablePriming
+from acdstream.service.quiet import QuietClock, Sighting
+from acdstream.service.server import Health
+from acdstream.service.watch import TopicWatch
+
+_POLL_SECONDS = 0.02
+_IDLE_POLL_SECONDS = 0.1
+_RETRY_SECONDS = 0.5
+_REPORT_SECONDS = 2.0
+_REFIT_WAIT_SECONDS = 1.0
+"""A refit that is later than this pauses its partition, so that the others go on."""
+_CHECKPOINT_SHARE = 0.05
+"""The most of its time that a consumer spends on checkpoints without an alert."""
+_LONGEST_CHECKPOINT_GAP_SECONDS = 30.0
+_FORGET_SECONDS = 60.0
+
+
+class PollLoop:
+    def __init__(
+        self,
+        holdings: Holdings,
+        cluster: Cluster,
+        consumer: Consumer,
+        watch: TopicWatch,
+        health: Health,
+        on_commit: Callable[[], None],
+    ) -> None:
+        self._holdings = holdings
+        self._settings = holdings.settings
+        self._metrics = holdings.metrics
+        self._cluster = cluster
+        self._consumer = consumer
+        self._watch = watch
+        self._health = health
+        self._on_commit = on_commit
+        self._broker, self._store = Outage("broker"), Outage("store")
+        self._quiet = QuietClock(self._settings.quiet_seconds)
+        self._answer = watch.answer
+        self._assignment = Assignment()
+        self._intakes: dict[int, Intake] = {}
+        self._paused: set[int] = set()
+        self._placed = False
+        """Whether the consumer reads what is held here, from where it was left."""
+        self._busy = self._behind = False
+        self._earlier_ends: list[int] = []
+        """From the broker's last answer but one. A consumer that keeps up has passed them."""
+        self._place_due = self._commit_due = self._report_due = self._forget_due = 0.0
+
+    def run(self, stop: threading.Event, until_idle_seconds: float | None = None) -> None:
+        ended = False
+        while not ended and not stop.is_set():
+            self._health.beat_seconds = time.monotonic()
+            try:
+                self._step()
+                ended = self._keep_time(until_idle_seconds)
+            except Fenced as error:
+                log("warning", "fenced", f"{error}; nothing was written")
+                self._start_over(self._settings.kafka.session_seconds)
+            except StoreUnavailable as error:
+                self._store.failed(error)
+                self._start_over(_RETRY_SECONDS)
+            except UnusablePriming as error:
+                self._holdings.drop_priming(error)
+                self._start_over(0.0)
+            except (Rewound, OffsetOutOfRange):
+                self._placed = False
+            except (BrokerError, MissingTopic) as error:
+                self._broker.failed(error)
+                self._quiet.interrupt()
+                self._placed = False
+                stop.wait(_RETRY_SECONDS)
+            self._show_health()
+        self._health.unready = "stopping"
+        # What cannot be committed now is read again by the next owner.
+        with suppress(Fenced, StoreUnavailable):
+            self._holdings.settle(_REFIT_WAIT_SECONDS)
+            self._commit()
+            self._holdings.report(now=True)
+
+    def _step(self) -> None:
+        # 1. Read. Right after a rebalance the position is unknown, so what came is read again.
+        chunks = self._consumer.poll(_POLL_SECONDS if self._busy else _IDLE_POLL_SECONDS)
+        self._busy = bool(chunks)
+        if (assignment := self._consumer.assignment) != self._assignment:
+            self._assignment, self._placed, self._place_due = assignment, False, 0.0
+            self._commit()
+        if not self._placed:
+            self._place()
+            return
+        # 2. Decode and feed the engine, in memory.
+        for chunk in chunks:
+            if chunk.partition in self._intakes:
+                self._intakes[chunk.partition].take(chunk)
+        held_back = self._holdings.settle(0.0 if self._paused else _REFIT_WAIT_SECONDS)
+        resumed = self._paused - held_back
+        if held_back != self._paused:
+            self._paused = held_back
+            self._read({number: each.next_offset for number, each in self._intakes.items()})
+        # 3. Commit state, alerts and offsets together. In a backlog an alert is late already, and
+        # waits for the next checkpoint.
+        has_alert = self._holdings.collect()
+        was_behind, self._behind = self._behind, self._is_behind()
+        urgent = (has_alert or was_behind) and not self._behind
+        if urgent or resumed or time.monotonic() >= self._commit_due:
+            self._commit()
+
+    def _is_behind(self) -> bool:
+        return any(
+            intake.next_offset < end
+            for number, end in enumerate(self._earlier_ends)
+            if (intake := self._intakes.get(number)) and number not in self._paused
+        )
+
+    def _commit(self) -> None:
+        started = time.monotonic()
+        committed = self._holdings.commit()
+        if not committed:
+            return
+        affordable = (time.monotonic() - started) / _CHECKPOINT_SHARE
+        gap = max(self._settings.commit_seconds, min(affordable, _LONGEST_CHECKPOINT_GAP_SECONDS))
+        self._commit_due = time.monotonic() + gap
+        # 4. Tell the sinks' couriers, and Kafka's lag tools.
+        self._on_commit()
+        if self._assignment.partitions:
+            self._consumer.publish_offsets(
+                {p.number: p.progress.next_offset or 0 for p in committed}
+            )
+
+    def _place(self) -> None:
+        """Hold exactly the assigned partitions, check them against the topic, and read on."""
+        assigned, holdings = self._assignment.partitions, self._holdings
+        if assigned is None or time.monotonic() < self._place_due or not self._answer.topic:
+            return
+        self._read({})
+        self._bind()
+        epochs = {each.partition: each.epoch for each in holdings.store.partitions()}
+        held = holdings.partitions
+        holdings.drop(n for n, p in held.items() if n not in assigned or p.epoch != epochs.get(n))
+        self._intakes = {number: each for number, each in self._intakes.items() if number in held}
+        # All are claimed before the slow loading, so that none looks abandoned meanwhile.
+        for claim in [holdings.ledger.claim(number) for number in sorted(assigned - held.keys())]:
+            partition = holdings.take_up(claim)
+            self._intakes[partition.number] = Intake(partition, self._settings, self._metrics)
+            self._health.beat_seconds = time.monotonic()
+        topic = self._bind()
+        if assigned - set(range(len(topic.end))):
+            raise BrokerError("the group has not caught up with the topic's partitions")
+        self._paused = holdings.settle(0.0)
+        self._read({number: each.start(topic) for number, each in self._intakes.items()})
+        self._placed = True
+        self._report_due = 0.0
+        self._store.passed()
+
+    def _bind(self) -> TopicState:
+        name = str(self._settings.topic)
+        topic = self._cluster.describe(name)
+        recoveries = bind_topic(self._holdings.ledger, name, topic, self._settings.recover)
+        for cause, found in recoveries.items():
+            log("error", "recovered", f"{found}; going on as --recover {cause} asks", cause=cause)
+            self._metrics.recoveries.labels(cause).inc()
+        return topic
+
+    def _read(self, offsets: dict[int, int]) -> None:
+        self._consumer.read_from({n: at for n, at in offsets.items() if n not in self._paused})
+
+    def _start_over(self, wait_seconds: float) -> None:
+        self._holdings.drop(self._holdings.partitions)
+        self._intakes, self._paused, self._placed = {}, set(), False
+        self._place_due = time.monotonic() + wait_seconds
+        self._quiet.interrupt()
+        with suppress(BrokerError):
+            self._read({})
+
+    def _keep_time(self, until_idle_seconds: float | None) -> bool:
+        """Act on the broker's latest answer, and say whether the input has ended."""
+        ended = False
+        if (answer := self._watch.answer) is not self._answer:
+            before, self._answer = self._answer, answer
+            self._earlier_ends = before.topic.end if before.topic else []
+            if answer.failure:
+                self._broker.failed(answer.failure)
+            if answer.outages != before.outages or _has_changed(before.topic, answer.topic):
+                self._quiet.interrupt()
+                self._placed = False
+            if answer.topic and self._placed:
+                self._broker.passed()
+                sighting = self._sight(answer.asked_seconds, answer.topic)
+                ended = self._move_clocks(sighting, until_idle_seconds)
+        if time.monotonic() >= self._report_due:
+            self._report_due = time.monotonic() + _REPORT_SECONDS
+            for partition in self._holdings.partitions.values():
+                partition.lag = partition.lag if answer.topic else None
+            self._holdings.report()
+        return ended
+
+    def _sight(self, asked_seconds: float, topic: TopicState) -> Sighting:
+        for number, intake in self._intakes.items():
+            if intake.next_offset < topic.end[number] and number not in self._paused:
+                intake.reach(self._consumer.position(number))
+            intake.partition.lag = max(0, topic.end[number] - intake.next_offset)
+            self._metrics.lag.labels(number).set(intake.partition.lag)
+        known = {each.partition: each.progress for each in self._holdings.store.partitions()}
+        known |= {number: each.progress for number, each in self._holdings.partitions.items()}
+        progress = [known.get(number, Progress()) for number in range(len(topic.end))]
+        clocks = [each.stream.clock for each in self._holdings.partitions.values()]
+        return Sighting(asked_seconds, topic.end, progress, min(filter(None, clocks), default=None))
+
+    def _move_clocks(self, now: Sighting, until_idle_seconds: float | None) -> bool:
+        reached = self._quiet.observe(now)
+        held, latest = self._holdings.partitions, now.latest
+        idle = until_idle_seconds is not None and self._quiet.idle_seconds >= until_idle_seconds
+        ending = idle and now.has_read_all(now.ends)
+        if ending or time.monotonic() >= self._forget_due:
+            self._forget_due = time.monotonic() + _FORGET_SECONDS
+            self._holdings.forget_idle()
+        if ending:
+            if latest is not None:
+                for partition in held.values():
+                    partition.finish(latest)
+            if self._holdings.settle(_REFIT_WAIT_SECONDS):
+                return False
+            self._commit()
+            stored = self._holdings.store.partitions()
+            return all(each.progress.finished_time == latest for each in stored)
+        for number in reached.keys() & held.keys():
+            held[number].advance(reached[number])
+        return False
+
+    def _show_health(self) -> None:
+        self._metrics.broker_up.set(self._broker.cause is None)
+        self._metrics.store_up.set(self._store.cause is None)
+        if self._broker.cause or self._store.cause:
+            self._health.unready = f"the {'broker' if self._broker.cause else 'store'} is down"
+        else:
+            self._health.unready = None if self._placed else "waiting for partitions"
+
+
+def _has_changed(before: TopicState | None, now: TopicState | None) -> bool:
+    if before is None or now is None or (before.id, len(before.end)) != (now.id, len(now.end)):
+        return True
+    return any(end < earlier for end, earlier in zip(now.end, before.end, strict=True))

@@ -1,0 +1,119 @@
+"""One partition in memory: its stream, and all that has happened since its last checkpoint."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from acdstream.connectors.store.checkpoints import Checkpoint
+from acdstream.connectors.store.records import DeadLetter, PartitionStatus
+from acdstream.engine.records import Output
+from acdstream.engine.stream import Stream
+from acdstream.errors import StateError
+from acdstream.market.ticks import TickBatch
+
+
+class UnusablePriming(StateError):
+    """The state that a new symbol should start from is corrupt, or was built otherwise."""
+
+
+@dataclass(slots=True)
+class Uncommitted:
+    output: Output = field(default_factory=Output)
+    messages: int = 0
+    lost_messages: int = 0
+    refused: Counter[str] = field(default_factory=Counter)
+    skipped: Counter[str] = field(default_factory=Counter)
+    dead_letters: list[DeadLetter] = field(default_factory=list)
+    forgotten: list[str] = field(default_factory=list)
+    arrivals: dict[str, float] = field(default_factory=dict)
+    """By alert id, the wall time at which the messages that raised it began to arrive."""
+
+
+class Partition:
+    def __init__(self, claim: PartitionStatus, stream: Stream) -> None:
+        self.number = claim.partition
+        self.epoch = claim.epoch
+        self.progress = claim.progress
+        self.stream = stream
+        self.uncommitted = Uncommitted()
+        self.committed = claim.progress
+        self.lag: int | None = None
+        self.arrival: float | None = None
+        """The wall time of the first message fed since the output was last collected."""
+        self.status_is_stale = True
+        self._moved = False
+
+    @property
+    def is_dirty(self) -> bool:
+        pending = self.uncommitted
+        return self._moved or self.progress != self.committed or bool(pending.output.alerts)
+
+    def feed(self, ticks: TickBatch) -> None:
+        if not len(ticks):
+            return
+        self._move(self.stream.feed, ticks)
+        # The clock alone may have been moved by wall time, and the latest stamp alone be wrong.
+        clock, latest, reached = self.stream.clock, self.stream.latest, self.progress.event_time
+        if clock is not None and latest is not None:
+            reached = min(clock, latest) if reached is None else max(reached, min(clock, latest))
+        self.progress = replace(
+            self.progress,
+            ticks=self.progress.ticks + len(ticks),
+            event_time=reached,
+            latest_time=latest,
+            finished_time=None,
+        )
+
+    def advance(self, time: int) -> None:
+        clock = self.stream.clock
+        if not self.stream.awaited and (clock is None or clock < time):
+            self._move(self.stream.advance, time)
+
+    def finish(self, time: int) -> None:
+        if not self.stream.awaited and self.progress.finished_time != time:
+            self._move(self.stream.finish, time)
+            self.progress = replace(self.progress, finished_time=time)
+
+    def forget(self, before: int) -> list[str]:
+        symbols = [] if self.stream.awaited else self.stream.forget(before)
+        if symbols:
+            self.uncommitted.forgotten += symbols
+            self._moved = self.status_is_stale = True
+        return symbols
+
+    def collect(self) -> None:
+        output = self.stream.take()
+        self.uncommitted.output.extend(output)
+        if self.arrival is not None:
+            for alert in output.alerts:
+                self.uncommitted.arrivals.setdefault(alert.id, self.arrival)
+        if not self.stream.awaited:
+            self.arrival = None
+
+    def checkpoint(self) -> Checkpoint:
+        """Call it once: if the commit fails, the partition must be loaded again."""
+        pending = self.uncommitted
+        learnt = {day.symbol for day in pending.output.days} - set(pending.forgotten)
+        return Checkpoint(
+            self.number,
+            self.epoch,
+            self.progress,
+            pending.output,
+            self.stream.checkpoint(),
+            pending.dead_letters,
+            {symbol: self.stream.usual_day(symbol) for symbol in learnt},
+            pending.forgotten,
+        )
+
+    def mark_committed(self) -> None:
+        self.committed = self.progress
+        self.uncommitted = Uncommitted()
+        self._moved = False
+
+    def _move(self, step: Callable[[Any], None], argument: Any) -> None:
+        self._moved = self.status_is_stale = True
+        try:
+            step(argument)
+        except StateError as error:
+            raise UnusablePriming(str(error)) from None

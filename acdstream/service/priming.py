@@ -1,0 +1,45 @@
+"""Learning from files of past ticks before the first live one."""
+
+from collections.abc import Iterable
+
+from acdstream.connectors.store.checkpoints import Ledger
+from acdstream.connectors.store.database import read_facts, write_facts
+from acdstream.connectors.store.primed import write_primed
+from acdstream.connectors.store.store import Store
+from acdstream.engine.records import Output
+from acdstream.engine.stream import Stream, review
+from acdstream.market.stamps import to_rfc3339
+from acdstream.market.ticks import TickBatch
+from acdstream.service.logs import log
+from acdstream.settings.loading import Settings
+
+
+def prime(store: Store, settings: Settings, batches: Iterable[TickBatch]) -> None:
+    """Store the state and models that these ticks lead to, but not their alerts.
+
+    A store is primed once, so a restart with the same flags does not read the files again.
+    """
+    if until := store.facts().get("primed"):
+        log("info", "primed", f"the store is already primed up to {until}; the files are not read")
+        return
+    stream, history = Stream(settings), Output()
+    for batch in batches:
+        stream.feed(batch)
+        review([stream])
+        history.extend(stream.take())
+        history.alerts.clear()
+        log("info", "priming", f"read {history.ticks:,} past ticks", ticks=history.ticks)
+    if (latest := stream.latest) is None:
+        log("warning", "primed", "the files hold no tick; nothing was learnt")
+        return
+    stream.finish(latest)
+    history.extend(stream.take())
+    until = to_rfc3339(latest)
+    ledger = Ledger(store.database, settings)
+    with store.database.writing_alone() as connection:
+        if "primed" not in read_facts(connection):
+            write_primed(connection, stream.checkpoint())
+            ledger.write_history(connection, history)
+            write_facts(connection, {"primed": until})
+    symbols = len(history.new_symbols)
+    log("info", "primed", f"primed {symbols:,} symbols up to {until}", symbols=symbols)

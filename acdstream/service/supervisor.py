@@ -1,0 +1,110 @@
+"""`acdstream run`: priming, then one consumer, or several with a parent that restarts them."""
+
+import multiprocessing
+import signal
+import sys
+import threading
+from collections.abc import Iterable
+from multiprocessing.process import BaseProcess
+
+from acdstream.connectors.kafka.clients import connect, topic_of
+from acdstream.connectors.store.store import Store
+from acdstream.errors import AcdstreamError, InputError
+from acdstream.market.ticks import TickBatch
+from acdstream.service.consumer import consume
+from acdstream.service.lifetime import stop_on_signals
+from acdstream.service.logs import log, logging_to_stderr, logs_are_json
+from acdstream.service.priming import prime
+from acdstream.settings.loading import Settings
+from acdstream.settings.service import split_address
+from acdstream.settings.service_secrets import reveal
+
+_LOOK_SECONDS = 0.2
+_STOP_SECONDS = 60
+
+
+def run_service(
+    settings: Settings,
+    until_idle_seconds: float | None = None,
+    history: Iterable[TickBatch] | None = None,
+) -> None:
+    """Run until SIGTERM or SIGINT, or until the topic has been idle for so long."""
+    with logging_to_stderr(settings):
+        try:
+            if history is not None or settings.processes > 1:
+                _prepare(settings, history)
+            with stop_on_signals() as stop:
+                (consume if settings.processes == 1 else _supervise)(
+                    settings, stop, until_idle_seconds
+                )
+        except AcdstreamError as error:
+            # On a terminal the command's own last line says the same.
+            if logs_are_json(settings):
+                log("error", "failed", str(error))
+            raise
+
+
+def _prepare(settings: Settings, history: Iterable[TickBatch] | None) -> None:
+    """A wrong address shows before the long work, and once."""
+    topic = topic_of(settings)
+    with connect(settings) as cluster:
+        partitions = len(cluster.describe(topic).end)
+    if settings.processes > partitions:
+        spare = f"topic {topic} has {partitions} partitions for {settings.processes} processes"
+        log("warning", "spare_processes", f"{spare}: the rest only stand by")
+    with Store(reveal(settings.store)) as store:
+        if history is not None:
+            prime(store, settings, history)
+
+
+def _supervise(settings: Settings, stop: threading.Event, until_idle_seconds: float | None) -> None:
+    def start(index: int) -> BaseProcess:
+        own = settings.model_copy(update={"listen": _address(settings, index)})
+        context = multiprocessing.get_context("spawn")
+        child = context.Process(target=_child, args=(own, until_idle_seconds))
+        child.start()
+        return child
+
+    _address(settings, settings.processes - 1)
+    children = {index: start(index) for index in range(settings.processes)}
+    try:
+        while children and not stop.wait(_LOOK_SECONDS):
+            for index, child in list(children.items()):
+                status = child.exitcode
+                if status is None:
+                    continue
+                if status > 0:
+                    kind = InputError if status == 2 else AcdstreamError
+                    raise kind(f"consumer {index} failed: its error is above")
+                del children[index]
+                if status < 0 or until_idle_seconds is None:
+                    ended = f"consumer {index} ended with status {status}; starting it again"
+                    log("warning", "consumer_restarted", ended)
+                    children[index] = start(index)
+    finally:
+        for child in children.values():
+            child.terminate()
+        for child in children.values():
+            child.join(_STOP_SECONDS)
+            child.kill()
+
+
+def _address(settings: Settings, index: int) -> str | None:
+    if settings.listen is None or not (port := split_address(settings.listen)[1]):
+        return settings.listen
+    if port + index > 65_535:
+        raise InputError(
+            f"listen: {settings.processes} processes need as many ports from {port} up"
+        )
+    return f"{settings.listen.rpartition(':')[0]}:{port + index}"
+
+
+def _child(settings: Settings, until_idle_seconds: float | None) -> None:
+    with logging_to_stderr(settings), stop_on_signals() as stop:
+        # A terminal sends Ctrl-C to all; the parent passes it on as SIGTERM.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            consume(settings, stop, until_idle_seconds)
+        except (AcdstreamError, OSError) as error:
+            log("error", "failed", str(error))
+            sys.exit(2 if isinstance(error, InputError) else 1)

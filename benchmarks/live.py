@@ -1,0 +1,195 @@
+"""`acdstream run` against a broker: its rate beside the bare client's, and its latency."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import confluent_kafka
+import kafka
+import numpy as np
+
+from acdstream.connectors.files.reader import read_ticks
+from acdstream.connectors.kafka import interface
+from acdstream.connectors.messages import encode_ticks
+from acdstream.connectors.store.checkpoints import Checkpoint, Ledger
+from acdstream.connectors.store.records import Progress
+from acdstream.engine.stream import Stream
+from acdstream.market.stamps import DAY, SECOND, from_rfc3339
+from acdstream.market.ticks import TickBatch
+from acdstream.settings.loading import Settings, load_settings
+from acdstream.settings.service_secrets import reveal
+from benchmarks.rows import Row
+from tests import live
+from tests.servers import kafka_address, unique, wait_for
+
+TORONTO = Path(__file__).resolve().parents[2] / "shared/data/ticks/toronto_2007-05.csv.gz"
+TARGETS = {"kafka-python": 0.70, "confluent-kafka": 0.45}
+BACKLOG_MESSAGES = 800_000
+BACKLOG_SYMBOLS = 60
+HISTORY_DAYS = 10
+LATENCY_SECONDS = 20
+LATENCY_ALERTS_PER_DAY = 5
+"""Far above the default, so that there are enough alerts for a percentile."""
+
+
+def measure() -> list[Row]:
+    ticks = read_ticks([TORONTO], load_settings(calendar="XTSE"))
+    rows = throughput(ticks)
+    for symbols, target_ms in ((1000, 250), (10_000, 1000)):
+        delays_ms = latencies_ms(ticks, symbols, rows[0].ours / 2)
+        p99 = float(np.percentile(delays_ms, 99))
+        work = f"Broker to stored alert, p99 of {len(delays_ms):,}, {symbols:,} symbols refitting"
+        rows.append(Row(work, "the limit", p99, target_ms, "ms", p99 / target_ms, 1.0, False))
+    return rows
+
+
+def throughput(ticks: TickBatch) -> list[Row]:
+    days = np.unique(ticks.time // DAY)
+    first = ticks[ticks.time // DAY < days[5]]
+    copies = BACKLOG_SYMBOLS // len(ticks.symbols)
+    backlog = TickBatch.join([renamed(first, copy) for copy in range(copies)]).sorted()
+    rows = []
+    with deployment() as (settings, folder):
+        live.publish(settings, backlog[:BACKLOG_MESSAGES])
+        for client, target in TARGETS.items():
+            bare = BACKLOG_MESSAGES / bare_seconds(settings, client)
+            own = load_settings(**dict(settings) | {"store": f"sqlite:///{folder}/{client}.db"})
+            with service(own, folder, client=client) as run, live.open_store(own) as store:
+                started = from_rfc3339(run.wait_for("claimed")[0]["time"]) / SECOND
+                wait_for(lambda: live.ticks_committed(store) == BACKLOG_MESSAGES, "the backlog")
+                ours = BACKLOG_MESSAGES / (time.time() - started)
+            work, beside = f"`run` with {client}", "the client consuming and discarding"
+            rows.append(Row(work, beside, ours, bare, "ticks/s", ours / bare, target, True))
+    return rows
+
+
+def bare_seconds(settings: Settings, client: str) -> float:
+    """From the assignment to the last message, with the fetch settings of `run`."""
+    poll: Callable[[], int]
+    if client == "kafka-python":
+        consumer = kafka.KafkaConsumer(
+            settings.topic,
+            bootstrap_servers=settings.brokers,
+            group_id=unique("bare"),
+            auto_offset_reset="earliest",
+            enable_auto_commit=False,
+            max_poll_records=interface.POLL_MESSAGES,
+            receive_message_max_bytes=interface.LARGEST_RESPONSE_BYTES,
+            metrics_enabled=False,
+        )
+        poll = lambda: sum(map(len, consumer.poll(20).values()))  # noqa: E731
+    else:
+        consumer = confluent_kafka.Consumer(
+            {
+                "bootstrap.servers": settings.brokers,
+                "group.id": unique("bare"),
+                "auto.offset.reset": "earliest",
+                "enable.auto.commit": False,
+                "fetch.queue.backoff.ms": 10,
+                "receive.message.max.bytes": interface.LARGEST_RESPONSE_BYTES,
+            }
+        )
+        consumer.subscribe([settings.topic])
+        poll = lambda: len(consumer.consume(interface.POLL_MESSAGES, 0.02))  # noqa: E731
+    count, started = 0, time.monotonic()
+    while count < BACKLOG_MESSAGES:
+        if not consumer.assignment():
+            started = time.monotonic()
+        count += poll()
+    seconds = time.monotonic() - started
+    consumer.close()
+    return seconds
+
+
+def latencies_ms(ticks: TickBatch, symbols: int, rate: float) -> np.ndarray:
+    """From the sending of the tick that raised each alert to the log line after its commit."""
+    copies = -(-symbols // len(ticks.symbols))
+    day = ticks.time // DAY
+    days = np.unique(day)
+    opening = opening_ticks(ticks, days[HISTORY_DAYS:], copies, int(rate * LATENCY_SECONDS))
+    keys, values = encode_ticks(opening)
+    with deployment(alerts_per_day=LATENCY_ALERTS_PER_DAY) as (settings, folder):
+        store_copies(settings, ticks[day < days[HISTORY_DAYS]], copies)
+        with (
+            live.producing(settings) as producer,
+            service(settings, folder) as run,
+            live.open_store(settings) as store,
+        ):
+            (address,) = run.addresses()
+            wait_for(lambda: live.is_ready(address), "the consumer")
+            sent_at, started, sent = np.zeros(len(opening)), time.time(), 0
+            while sent < len(opening):
+                time.sleep(0.005)
+                due = min(len(opening), int((time.time() - started) * rate))
+                sent_at[sent:due] = time.time()
+                for key, value in zip(keys[sent:due], values[sent:due], strict=True):
+                    producer.send(settings.topic, key, value)
+                sent = due
+            producer.flush()
+            wait_for(lambda: live.ticks_committed(store) == len(opening), "the last tick")
+            run.stop()
+            raised = {alert.id: alert.time for alert in store.alerts(until=int(opening.time[-1]))}
+            lines = [line for line in run.events("alert") if line["id"] in raised]
+    causes = opening.time.searchsorted([raised[line["id"]] for line in lines])
+    stored_at = np.array([from_rfc3339(line["time"]) for line in lines]) / SECOND
+    return 1000 * (stored_at - sent_at[causes])
+
+
+def opening_ticks(ticks: TickBatch, days: np.ndarray, copies: int, count: int) -> TickBatch:
+    """The first ticks of `days[0]`. The copies play different days, a little out of step."""
+    by_day = [ticks[ticks.time // DAY == day] for day in days]
+    shifts = np.random.default_rng(0).integers(0, 30 * SECOND, copies)
+    parts = []
+    for copy in range(copies):
+        played = by_day[copy % len(days)][: 3 * count // copies]
+        back = (days[copy % len(days)] - days[0]) * DAY
+        parts.append(renamed(replace(played, time=played.time - back + shifts[copy]), copy))
+    return TickBatch.join(parts).sorted()[:count]
+
+
+def store_copies(settings: Settings, history: TickBatch, copies: int) -> None:
+    """Store the state that the history leads to, once under each copy's names."""
+    stream = Stream(settings)
+    stream.feed(history)
+    stream.finish(int(history.time[-1]))
+    parts = stream.checkpoint()
+    own = [part for part in parts if part.symbol]
+    with live.open_store(settings) as store:
+        ledger = Ledger(store.database, settings)
+        first = Checkpoint(0, ledger.claim(0).epoch, Progress(), parts=[*set(parts) - set(own)])
+        ledger.commit([first])
+        for copy in range(copies):
+            named = [part._replace(symbol=f"{part.symbol}-{copy}") for part in own]
+            ledger.commit([replace(first, parts=named)])
+
+
+def renamed(ticks: TickBatch, copy: int) -> TickBatch:
+    return replace(ticks, symbols=[f"{symbol}-{copy}" for symbol in ticks.symbols])
+
+
+@contextmanager
+def deployment(**changes: float) -> Iterator[tuple[Settings, Path]]:
+    with tempfile.TemporaryDirectory() as name, kafka_address(Path(name, "kafka")) as brokers:
+        where = {
+            "brokers": brokers,
+            "topic": unique("ticks"),
+            "store": f"sqlite:///{name}/store.db",
+        }
+        yield load_settings(None, calendar="XTSE", **where, **changes), Path(name)
+
+
+def service(settings: Settings, folder: Path, client: str = "kafka-python") -> live.RunProcess:
+    return live.RunProcess(
+        folder,
+        *("--brokers", settings.brokers, "--topic", settings.topic, "--client", client),
+        *("--calendar", settings.calendar, "--alerts-per-day", settings.alerts_per_day),
+        *("--store", reveal(settings.store), "--listen", "127.0.0.1:0"),
+    )
+
+
+if __name__ == "__main__":
+    for row in measure():
+        print(row)
