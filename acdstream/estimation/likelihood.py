@@ -8,12 +8,14 @@ import numpy as np
 from acdstream.estimation.distributions.base import Distribution
 from acdstream.estimation.distributions.terms import LOG_DENSITY, PULL, SHAPES, STIFFNESS
 from acdstream.estimation.models import Specification
-from acdstream.estimation.paths import empty_path, trace
+from acdstream.estimation.paths import empty_path, trace, weigh_gradients
 from acdstream.estimation.sweeps import HIGHEST_PSI, LOWEST_PSI, Sample
 from acdstream.filters.recursion_form import ASYMMETRIC
 
 # Small enough that hardly any residual crosses a kink of the news within it.
 _NUDGE = 1e-10
+# Durations whose gradients fit in the processor's cache.
+_BLOCK = 12_000
 
 
 class Evaluation(NamedTuple):
@@ -37,7 +39,6 @@ class Likelihood:
         count = len(sample.durations)
         self.path = empty_path(specification.form, count)
         self.terms = np.empty((SHAPES + 2 * self.shapes, count))
-        self._scratch = empty_path(specification.form, count)
         self._point = np.empty(0)
         self._evaluation: Evaluation | None = None
         self._bend: np.ndarray | None = None
@@ -46,8 +47,9 @@ class Likelihood:
         return self.specification.params(point[: self.scored], LOWEST_PSI, HIGHEST_PSI)
 
     def residuals(self, point: np.ndarray) -> np.ndarray:
-        trace(self.specification.form, self._params(point), self.sample, self._scratch, False)
-        return self.sample.durations / self._scratch.psi
+        path = empty_path(self.specification.form, len(self.path.psi), gradient=False)
+        trace(self.specification.form, self._params(point), self.sample, path, False)
+        return np.divide(self.sample.durations, path.psi, out=path.psi)
 
     def evaluate(self, point: np.ndarray) -> Evaluation:
         if self._evaluation is None or not np.array_equal(point, self._point):
@@ -62,7 +64,7 @@ class Likelihood:
         log_psi = trace(self.specification.form, self._params(point), self.sample, self.path, False)
         if not math.isfinite(log_psi):
             return Evaluation(-math.inf, gradient, curvature)
-        residuals = np.divide(self.sample.durations, self.path.psi, out=self._scratch.psi)
+        residuals = np.divide(self.sample.durations, self.path.psi, out=terms[STIFFNESS])
         try:
             gradient[scored:], hessian = self.family.differentiate(point[scored:], residuals, terms)
         except (ValueError, ArithmeticError):
@@ -75,10 +77,13 @@ class Likelihood:
         loglik = float(terms[LOG_DENSITY].sum()) - log_psi
         return Evaluation(loglik if math.isfinite(loglik) else -math.inf, gradient, curvature)
 
-    def moments(self, weights: np.ndarray | float) -> np.ndarray:
+    def moments(self, weights: np.ndarray) -> np.ndarray:
         """The weighted sum of the outer products of the gradients of log psi."""
-        slopes, scratch = self.path.gradient, self._scratch.psi
-        return np.array([slopes @ np.multiply(row, weights, out=scratch) for row in slopes])
+        slopes, total = self.path.gradient, np.zeros((self.scored, self.scored))
+        for begin in range(0, len(weights), _BLOCK):
+            block, weight = slopes[:, begin : begin + _BLOCK], weights[begin : begin + _BLOCK]
+            total += [block @ (row * weight) for row in block]
+        return total
 
     @np.errstate(all="ignore")
     def curvature(self, point: np.ndarray) -> np.ndarray:
@@ -88,14 +93,14 @@ class Likelihood:
             return evaluation.curvature
         if self._bend is None:
             self._bend = np.zeros_like(evaluation.curvature)
+            form, pull = self.specification.form, self.terms[PULL]
+            state, moved = np.empty_like(self.path.state), np.empty(scored)
             for j in range(scored):
                 params = self._params(point)
                 params[j] += _NUDGE * max(abs(point[j]), 1.0)
-                trace(self.specification.form, params, self.sample, self._scratch, False)
-                change = np.subtract(
-                    self._scratch.gradient, self.path.gradient, out=self._scratch.gradient
-                )
-                self._bend[j, :scored] = change @ self.terms[PULL] / (params[j] - point[j])
+                weigh_gradients(form, params, state, self.sample, pull, moved)
+                change = moved - evaluation.gradient[:scored]
+                self._bend[j, :scored] = change / (params[j] - point[j])
         return evaluation.curvature - (self._bend + self._bend.T) / 2
 
     def has_cusp(self, point: np.ndarray) -> bool:

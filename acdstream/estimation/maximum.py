@@ -14,6 +14,7 @@ from acdstream.estimation.distributions.gamma import Exponential
 from acdstream.estimation.models import Specification
 from acdstream.estimation.newton import TIGHT
 from acdstream.estimation.problem import Problem
+from acdstream.estimation.sweeps import Sample
 
 # Dynamics that gain less than this over a constant psi often leave several maxima.
 _CLEAR_GAIN = 100.0
@@ -23,6 +24,7 @@ _RIVAL_GAP = 5.0
 _FAR_FROM_QMLE = 0.2
 # Each start gets a short climb. Only the best is given this many steps more.
 _LAST_STEPS = 300
+_LONG_SAMPLE, _STRETCHES, _STRETCH = 250_000, 12, 4000
 
 Known = dict[tuple[Specification, type[Distribution]], dict[str, float]]
 
@@ -30,13 +32,33 @@ Known = dict[tuple[Specification, type[Distribution]], dict[str, float]]
 def maximise(problem: Problem, start: dict[str, float]) -> Summit:
     """Climb from the user's start if there is one, and from our own if that does not converge."""
     summits = []
-    if any(name in start for name in problem.specification.names):
+    given = any(name in start for name in problem.specification.names)
+    long = len(problem.data.durations) > _LONG_SAMPLE
+    if long and not given and not problem.specification.regressors:
+        summits.append(_from_excerpt(problem, start))
+    elif given:
         point = problem.overridden(starts.typical_point(problem, *starts.TYPICAL[0]), start)
         summits.append(_polish(problem, point, start))
     if not summits or not summits[0].converged:
         summits += _summits(problem, start, {})
     best = _ranked(problem, summits)[0]
     return best if best.converged else by_newton(problem, best.point, _LAST_STEPS)
+
+
+def _from_excerpt(problem: Problem, start: dict[str, float]) -> Summit:
+    """Fit stretches from all over a long sample, so that few sweeps of the whole are needed."""
+    durations, regressors, edges, first_psi = problem.data
+    begins = np.linspace(0, len(durations) - _STRETCH, _STRETCHES).astype(int)
+    kept = np.add.outer(begins, np.arange(_STRETCH)).ravel()
+    edges = np.unique(np.searchsorted(kept, edges))
+    excerpt = dataclasses.replace(
+        problem, data=Sample(durations[kept], regressors[kept], edges, first_psi)
+    )
+    values = excerpt.values(maximise(excerpt, start).point)
+    point = np.zeros(len(values))
+    point[: problem.scaled.layout.scored] = starts.typical_point(problem, *starts.TYPICAL[0])
+    point = problem.overridden(point, values)
+    return by_newton(problem, point) if problem.family.shapes else _qmle(problem, point)
 
 
 def _summits(problem: Problem, start: dict[str, float], known: Known) -> list[Summit]:

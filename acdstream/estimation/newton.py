@@ -78,7 +78,10 @@ def review(search: Search, value: float, gradient: np.ndarray, curvature: np.nda
     elif progress[VALUE] == -np.inf:
         return INFEASIBLE
     else:
-        damping = max(damping * 10, 1e-7)
+        # Little damping changes nothing: add it until the step is about half as long.
+        damping, modest = max(damping * 4, 1e-7), 0.75 * progress[PROMISED]
+        while damping < 1e20 and _propose(search, damping) > modest:
+            damping *= 2
 
     progress[IDLE_STEPS] += 1
     if progress[VALUE] > progress[MILESTONE] + _LEAST_PROGRESS:

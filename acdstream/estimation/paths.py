@@ -60,6 +60,47 @@ def trace(form: int, params: np.ndarray, sample: Sample, path: Path, generate: b
     return _walk(form, params, path.state, sample, path, generate)
 
 
+@inlined
+def _weigh(
+    form: int,
+    params: np.ndarray,
+    state: np.ndarray,
+    sample: Sample,
+    weights: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    keep_loops_plain()
+    size = unpack(form).scored
+    for j in range(size):
+        sums[j] = 0.0
+    for day in range(len(sample.edges) - 1):
+        start(form, params, state, sample.first_psi)
+        for i in range(np.uint64(sample.edges[day]), np.uint64(sample.edges[day + 1])):
+            for j in range(size):
+                sums[j] += weights[i] * state[GRADIENT + j]
+            load_regressors(form, state, sample.regressors, np.int64(i) + 1)
+            advance(form, params, state, sample.durations[i])
+
+
+@kernel
+def weigh_gradients(
+    form: int,
+    params: np.ndarray,
+    state: np.ndarray,
+    sample: Sample,
+    weights: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Fill `sums` with the weighted sum of the gradients of log psi, and store no path."""
+    if form != PLAIN_ACD:
+        _weigh(form, params, state, sample, weights, sums)
+        return
+    near_sums = stack_floats()
+    _weigh(PLAIN_ACD, params, stack_floats(), sample, weights, near_sums)
+    for j in range(unpack(PLAIN_ACD).scored):
+        sums[j] = near_sums[j]
+
+
 @kernel
 def branch(
     form: int,

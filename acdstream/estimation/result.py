@@ -52,8 +52,7 @@ class FitResult:
         self.dist = self.distribution.name
         self.durations = problem.data.durations
         self.n = len(self.durations)
-        self.psi = problem.likelihood.path.psi * problem.unit
-        self.loglik = problem.loglik(summit.loglik)
+        self.loglik = problem.loglik(problem.likelihood.evaluate(summit.point).loglik)
         estimated = int(problem.free.sum())
         self.aic = 2 * estimated - 2 * self.loglik
         self.bic = math.log(self.n) * estimated - 2 * self.loglik
@@ -88,6 +87,11 @@ class FitResult:
     def notes(self) -> list[str]:
         """What a reader should know before trusting the estimates."""
         return notes(self)
+
+    @functools.cached_property
+    def psi(self) -> np.ndarray:
+        """The expected length of each duration, given those before it."""
+        return self._problem.likelihood.path.psi * self._problem.unit
 
     @functools.cached_property
     def residuals(self) -> np.ndarray:

@@ -13,6 +13,8 @@ from acdstream.filters.recursion_hints import keep_loops_plain, stack_floats
 
 # A fit's floor and ceiling: a psi that reaches either makes the parameters infeasible.
 LOWEST_PSI, HIGHEST_PSI = 1e-60, 1e60
+_HUGE = 2.0**600
+_LOG_HUGE = math.log(_HUGE)
 
 
 class Sample(NamedTuple):
@@ -40,11 +42,13 @@ def load_regressors(form: int, state: np.ndarray, regressors: np.ndarray, row: i
 
 @inlined
 def multiplied(product: float, logarithm: float, psi: float) -> tuple[float, float]:
-    """Add log psi to `logarithm + log(product)`, so that one logarithm serves many durations."""
+    """Add log psi to `logarithm + log(product)`, so that one logarithm serves a whole sample."""
     product *= psi
-    if 1e-200 < product < 1e200:
-        return product, logarithm
-    return 1.0, logarithm + math.log(product)
+    if product > _HUGE:
+        return product / _HUGE, logarithm + _LOG_HUGE
+    if product < 1 / _HUGE:
+        return product * _HUGE, logarithm - _LOG_HUGE
+    return product, logarithm
 
 
 @inlined

@@ -102,7 +102,10 @@ class Distribution:
     def differentiate(
         cls, point: np.ndarray, residuals: np.ndarray, terms: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Fill the rows that the `terms` module names. Return the shapes' gradient and Hessian."""
+        """Fill the rows that the `terms` module names. Return the shapes' gradient and Hessian.
+
+        The residuals may lie in the row STIFFNESS, which is then overwritten.
+        """
         size = len(point)
         pairs = zip(cls.shapes, jets.variables(point), strict=True)
         kind, numbers = cls._coefficients([shape.decode(variable) for shape, variable in pairs])

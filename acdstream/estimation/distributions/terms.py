@@ -1,4 +1,4 @@
-"""Each residual's log density and its derivatives, in one compiled pass.
+"""Each residual's log density and its derivatives, compiled.
 
 Every distribution here has, with v = log(residual + shift),
 
@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from acdstream.compiled import inlined, kernel
+from acdstream.compiled import kernel
 
 EXPONENTIAL_TAIL, POWER_TAIL, BOUNDED_TAIL, NORMAL_TAIL = range(4)
 TILT, WEIGHT, SLOPE, OFFSET, SHIFT, CONSTANT = range(6)
@@ -19,23 +19,32 @@ TILT, WEIGHT, SLOPE, OFFSET, SHIFT, CONSTANT = range(6)
 # and the second derivative -STIFFNESS. From SHAPES on come its derivative with respect to each
 # shape parameter, then that of PULL.
 LOG_DENSITY, PULL, STIFFNESS, SHAPES = range(4)
+_LINEAR_FROM = 40.0
 
 
-@inlined
-def _tail(kind: int, z: float) -> tuple[float, float, float]:
-    """T(z), T'(z) and T''(z)."""
-    if kind == NORMAL_TAIL:
-        return z * z / 2, z, 1.0
-    if kind == EXPONENTIAL_TAIL:
-        rise = math.exp(z) - 1 if abs(z) > 0.01 else math.expm1(z)
-        return rise - z, rise, rise + 1
-    if kind == POWER_TAIL and z > 40:
-        return z, 1.0, 0.0
-    power = math.exp(z) if kind == POWER_TAIL else -math.exp(z)
-    total = 1 + power
-    share = 1 / total
-    # log1p(power), at half its cost.
-    return math.log(total) + (power - (total - 1)) * share, power * share, power * share * share
+@kernel
+def _fill_tail(
+    kind: int, slope: float, offset: float, v: np.ndarray, t: np.ndarray, t1: np.ndarray
+) -> None:
+    """T(z) and T'(z). Short loops let the processor work on several logarithms at once."""
+    for i in range(len(v)):
+        z = slope * v[i] + offset
+        if kind == NORMAL_TAIL:
+            t[i], t1[i] = z * z / 2, z
+        elif kind == EXPONENTIAL_TAIL:
+            rise = math.exp(z) - 1 if abs(z) > 0.01 else math.expm1(z)
+            t[i], t1[i] = rise - z, rise
+        else:
+            t[i] = math.exp(min(z, _LINEAR_FROM))
+    if kind in (POWER_TAIL, BOUNDED_TAIL):
+        for i in range(len(v)):
+            power = t[i] if kind == POWER_TAIL else -t[i]
+            total = 1 + power
+            share = 1 / total
+            # log1p(power), at half its cost.
+            t[i] = math.log(total) + (power - (total - 1)) * share
+            t[i] += max(slope * v[i] + offset - _LINEAR_FROM, 0.0)
+            t1[i] = power * share
 
 
 @kernel
@@ -55,17 +64,21 @@ def fill_terms(
     tilt, weight, slope, offset = law[TILT], law[WEIGHT], law[SLOPE], law[OFFSET]
     shift, constant, shapes = law[SHIFT], law[CONSTANT], len(jacobian)
     sum_v = sum_t = sum_t1 = sum_t1_v = sum_t2 = sum_t2_v = sum_t2_vv = 0.0
+    # Three rows of the terms hold v, T and T' until the last loop.
     for i in range(len(residuals)):
-        v = math.log(residuals[i] + shift)
-        t, t1, t2 = _tail(kind, slope * v + offset)
+        terms[LOG_DENSITY, i] = math.log(residuals[i] + shift)
+    _fill_tail(kind, slope, offset, terms[LOG_DENSITY], terms[PULL], terms[STIFFNESS])
+    for i in range(len(residuals)):
+        v, t, t1 = terms[LOG_DENSITY, i], terms[PULL, i], terms[STIFFNESS, i]
+        t2 = 1.0 if kind == NORMAL_TAIL else t1 + 1 if kind == EXPONENTIAL_TAIL else t1 * (1 - t1)
         by_v, by_vv = tilt - weight * slope * t1, -weight * slope * slope * t2
         # Derivatives of by_v with respect to the law.
         v_weight, v_offset = -slope * t1, -weight * slope * t2
         v_slope = v_offset * v - weight * t1
         inverse, share = 0.0, 1.0
         if shift:
-            inverse = 1 / (residuals[i] + shift)
-            share = residuals[i] * inverse
+            inverse = math.exp(-v)
+            share = 1 - shift * inverse
             gradient[SHIFT] += by_v * inverse
             hessian[SHIFT, TILT] += inverse
             hessian[SHIFT, WEIGHT] += v_weight * inverse
