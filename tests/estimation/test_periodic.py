@@ -151,6 +151,7 @@ def test_seasons_follow_the_dates_across_a_holiday():
         Seasons.of(pd.date_range("2020", periods=8, freq="QS"), 8).index.tolist()
         == [0, 1, 2, 3] * 2
     )
+    assert Seasons.of(["2024-01-04", "2024-01-05"], 2).names == ["Thursday", "Friday"]
     assert Seasons.of(["open", "close", "open"], 3).names == ["open", "close"]
 
 

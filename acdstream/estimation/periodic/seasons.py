@@ -1,6 +1,7 @@
 """The season of each observation, from its date, a label or its position."""
 
 import calendar
+import re
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,6 +13,7 @@ from acdstream.estimation.adjustment import WEEKDAYS, weekday_of
 from acdstream.estimation.periodic.model import Indices
 
 QUARTERS = ("Q1", "Q2", "Q3", "Q4")
+_DATE = re.compile(r"\d{4}-(0\d|1[0-2])-[0-3]\d")
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,8 @@ class Seasons:
             labels = np.asarray(seasons)
             if labels.ndim != 1 or not len(labels):
                 raise InputError("seasons must be a period, dates, or a label for each value")
-            if hasattr(labels[0], "weekday"):
-                labels = np.array([f"{each:%Y-%m-%d}" for each in labels], "datetime64[D]")
+            if labels.dtype.kind in "OU" and all(_DATE.match(str(each)) for each in labels):
+                labels = np.array([str(each)[:10] for each in labels], "datetime64[D]")
             seasons = cls.of_dates(labels) if labels.dtype.kind == "M" else cls.of_labels(labels)
         if len(seasons.index) != length:
             raise InputError(f"found {len(seasons.index):,} seasons for {length:,} values")
