@@ -15,10 +15,9 @@ from acdstream.diagnostics.diagnosis import Diagnosis, Finding
 from acdstream.diagnostics.distances import KINDS, check_settings
 from acdstream.diagnostics.outcome import Outcome
 from acdstream.diagnostics.portmanteau import portmanteau
-from acdstream.diagnostics.refitting import problem_of
+from acdstream.diagnostics.refitting import Fit, sample_of
 from acdstream.diagnostics.specification import specification_tests
 from acdstream.errors import InputError
-from acdstream.estimation.result import FitResult
 
 _LONGEST_BDS = 50_000
 _LONGEST_BOOTSTRAP = 100_000
@@ -26,7 +25,7 @@ _MANY_TIES = 0.2
 
 
 def diagnose(
-    fit: FitResult,
+    fit: Fit,
     *,
     time: ArrayLike | None = None,
     time_of_day: ArrayLike | None = None,
@@ -53,7 +52,7 @@ def diagnose(
         seed: Of the bootstraps.
         progress: Called after each bootstrap sample.
     """
-    problem_of(fit)
+    sample_of(fit)
     replications = REPLICATIONS if bootstrap is None else bootstrap
     check_bootstrap(replications, seed)
     check_settings(kind, trim, holdout)
@@ -95,7 +94,7 @@ def _run(notes: list[str], *tests: Callable[[], Outcome | Sequence[Outcome]]) ->
     return outcomes
 
 
-def _clustering(fit: FitResult, lags: int) -> Finding:
+def _clustering(fit: Fit, lags: int) -> Finding:
     notes: list[str] = []
     return Finding(
         "clustering",
@@ -108,7 +107,7 @@ def _clustering(fit: FitResult, lags: int) -> Finding:
     )
 
 
-def _response(fit: FitResult) -> Finding:
+def _response(fit: Fit) -> Finding:
     notes = [f"BDS uses the last {_LONGEST_BDS:,} residuals."] * (fit.n > _LONGEST_BDS)
     first, *longer = (partial(bds, fit.residuals[-_LONGEST_BDS:], size) for size in (2, 3, 4))
     return Finding(
@@ -123,7 +122,7 @@ def _response(fit: FitResult) -> Finding:
 
 
 def _stability(
-    fit: FitResult, time: ArrayLike | None, bootstrap: int, seed: int, progress: Progress | None
+    fit: Fit, time: ArrayLike | None, bootstrap: int, seed: int, progress: Progress | None
 ) -> Finding:
     notes: list[str] = []
     change = partial(change_test, fit, bootstrap=bootstrap, seed=seed, progress=progress)
@@ -140,7 +139,7 @@ def _stability(
     )
 
 
-def _time_of_day(fit: FitResult, time_of_day: ArrayLike) -> Finding:
+def _time_of_day(fit: Fit, time_of_day: ArrayLike) -> Finding:
     notes: list[str] = []
     outcomes = _run(notes, partial(multipliers.time_varying, fit, time_of_day))
     return Finding(
@@ -154,9 +153,7 @@ def _time_of_day(fit: FitResult, time_of_day: ArrayLike) -> Finding:
     )
 
 
-def _distribution(
-    fit: FitResult, compare: Callable[[], list[Outcome]], notes: list[str]
-) -> Finding:
+def _distribution(fit: Fit, compare: Callable[[], list[Outcome]], notes: list[str]) -> Finding:
     deciding, supporting = _split(_run(notes, compare), notes)
     if fit.dist == "exponential":
         deciding += _run(notes, partial(excess_dispersion, fit.residuals))
@@ -188,11 +185,11 @@ def _out_of_sample(compare: Callable[[], list[Outcome]], holdout: float) -> Find
 
 def _split(outcomes: list[Outcome], notes: list[str]) -> tuple[list[Outcome], list[Outcome]]:
     if outcomes and outcomes[0].bootstrap_p_value is None:
-        notes.append("Without a bootstrap, trust only the p-value of the D-test on log residuals.")
+        notes.append("These p-values are asymptotic, with no bootstrap.")
     return outcomes[:1], outcomes[1:]
 
 
-def _rounding_notes(fit: FitResult, time: ArrayLike | None) -> list[str]:
+def _rounding_notes(fit: Fit, time: ArrayLike | None) -> list[str]:
     """Coarse stamps show in the gaps between them, even where the durations were adjusted."""
     gaps = fit.durations if time is None else np.diff(np.asarray(time))
     _, counts = np.unique(gaps, return_counts=True)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from acdstream.diagnostics.bootstrap import REPLICATIONS, Progress, bootstrap_p_values
-from acdstream.diagnostics.cusum import GRID, TRIM, Cusum, quasi_problem
+from acdstream.diagnostics.cusum import Cusum
 from acdstream.diagnostics.kiefer import kiefer_p_value
 from acdstream.diagnostics.levelling import without_shifts
 from acdstream.diagnostics.outcome import Outcome
-from acdstream.diagnostics.refitting import part, problem_of, with_durations
-from acdstream.estimation.result import FitResult
+from acdstream.diagnostics.prefixes import GRID, TRIM, Prefixes, quasi_problem
+from acdstream.diagnostics.refitting import Fit, part, with_durations
 
 _LONGEST_DRAW = 20_000
 """Longer bootstrap samples would cost more, and change the statistic's law little."""
@@ -19,17 +19,21 @@ _LONGEST_DRAW = 20_000
 
 @dataclass(frozen=True, kw_only=True)
 class Change(Outcome):
+    """`statistic` is T_n, and the asymptotic p-value is Kiefer's for it."""
+
+    likelihood_ratio: float
+    """T_n in its likelihood form, which is what the bootstrap compares with its samples."""
     index: int
     """The number of durations before the cusum's peak: the likeliest place of a change."""
     cusum: np.ndarray
     """The cusum after 0, 1, ..., n durations. Its maximum is the statistic."""
 
     def to_json(self) -> dict[str, Any]:
-        return super().to_json() | {"index": self.index}
+        return super().to_json() | {"likelihood_ratio": self.likelihood_ratio, "index": self.index}
 
 
 def change_test(
-    fit: FitResult,
+    fit: Fit,
     *,
     bootstrap: int = REPLICATIONS,
     seed: int = 0,
@@ -51,27 +55,30 @@ def change_test(
         progress: Called after each bootstrap sample.
     """
     problem = quasi_problem(fit)
-    return judge(Cusum(problem, problem.data, trim, grid), bootstrap, seed, progress)
+    prefixes = Prefixes(problem, problem.data, trim, grid)
+    cusum, dimensions = Cusum(prefixes), int(problem.free.sum())
+    return Change(
+        name="Lee-Oh",
+        statistic=cusum.statistic,
+        asymptotic_p_value=kiefer_p_value(cusum.statistic, dimensions),
+        degrees_of_freedom=dimensions,
+        bootstrap_p_value=_bootstrapped(prefixes, bootstrap, seed, progress),
+        likelihood_ratio=prefixes.likelihood_ratio,
+        index=cusum.peak,
+        cusum=cusum.values,
+    )
 
 
-def judge(cusum: Cusum, bootstrap: int, seed: int, progress: Progress | None) -> Change:
-    """The p-values of a cusum."""
-    problem = problem_of(cusum.fit)
-    template = part(problem.data, 0, min(cusum.fit.n, _LONGEST_DRAW))
-    source = without_shifts(cusum.fit) if bootstrap else cusum.fit
+def _bootstrapped(
+    prefixes: Prefixes, replications: int, seed: int, progress: Progress | None
+) -> float | None:
+    problem = prefixes.problem
+    template = part(problem.data, 0, min(prefixes.fit.n, _LONGEST_DRAW))
+    source = without_shifts(prefixes.fit) if replications else prefixes.fit
 
     def draw(random: np.random.Generator) -> list[float]:
         durations = source.simulate(seed=random, innovations="residuals")[:_LONGEST_DRAW]
         sample = with_durations(template, durations)
-        return [Cusum(problem, sample, cusum.trim, cusum.grid).statistic]
+        return [Prefixes(problem, sample, prefixes.trim, prefixes.grid).likelihood_ratio]
 
-    (p_value,) = bootstrap_p_values([cusum.statistic], draw, bootstrap, seed, progress)
-    return Change(
-        name="Lee-Oh",
-        statistic=cusum.statistic,
-        asymptotic_p_value=kiefer_p_value(cusum.statistic, cusum.dimensions),
-        degrees_of_freedom=cusum.dimensions,
-        bootstrap_p_value=p_value,
-        index=cusum.peak,
-        cusum=cusum.values,
-    )
+    return bootstrap_p_values([prefixes.likelihood_ratio], draw, replications, seed, progress)[0]

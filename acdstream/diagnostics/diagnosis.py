@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from acdstream.diagnostics.outcome import Outcome
-from acdstream.estimation.result import FitResult
+from acdstream.diagnostics.refitting import Fit
 
 Verdict = Literal["fits", "doubtful", "does not fit", "not tested"]
 
@@ -63,7 +63,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    fit: FitResult
+    fit: Fit
     findings: list[Finding]
 
     def summary(self) -> str:
@@ -79,8 +79,9 @@ class Diagnosis:
             lines += [_line(each, "*") for each in finding.deciding]
             lines += [_line(each, " ") for each in finding.supporting]
         legend = (
-            "* decides the verdict. A right model is doubted on about one topic in twenty. A long "
-            "sample shows up flaws that are too small to matter."
+            '* decides the verdict. "Fits" means no evidence against the model. A right model is '
+            "doubted on about one topic in twenty, and a long sample shows up flaws too small to "
+            "matter."
         )
         return "\n".join([*lines, "", textwrap.fill(legend, _WIDTH)])
 

@@ -1,7 +1,7 @@
 """The model from which the change test draws its samples without a change.
 
 A fit takes a shift in the mean duration for persistence close to one, and samples from such a model
-wander so widely that no change would stand out among them. So shifts are divided out first, but
+wander so widely that the change hardly stands out among them. So shifts are divided out first, but
 only those that the likelihood clearly asks for: without a change, the fit then stays as it is.
 """
 

@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from acdstream.diagnostics.distances import Estimate, check_settings
-from acdstream.diagnostics.refitting import problem_of
+from acdstream.diagnostics.distances import KINDS, Estimate, check_settings
+from acdstream.diagnostics.refitting import Fit, problem_of
 from acdstream.errors import InputError
 from acdstream.estimation.constraints import gather
 from acdstream.estimation.distributions.base import Distribution
 from acdstream.estimation.newton import CONVERGED, SEARCHING, TIGHT, new_search, review
-from acdstream.estimation.result import FitResult
 
 _NUDGE = 1e-7
 _MOST_STEPS = 200
@@ -19,6 +19,7 @@ _MOST_STEPS = 200
 
 @dataclass(frozen=True)
 class MinimumDistance:
+    kind: str
     distribution: Distribution
     std_errors: dict[str, float]
     """NaN for a parameter that is fixed, and for all at a boundary."""
@@ -33,9 +34,24 @@ class MinimumDistance:
     def params(self) -> dict[str, float]:
         return self.distribution.params
 
+    def summary(self) -> str:
+        lines = [f"Minimum distance, by the {KINDS[self.kind].label}"]
+        lines += [
+            f"  {name} = {value:.5g} (s.e. {self.std_errors[name]:.3g})"
+            for name, value in self.params.items()
+        ]
+        lines += ["  It lies at a boundary."] * self.at_boundary
+        lines += ["  The search did not converge."] * (not self.converged)
+        return "\n".join(lines)
+
+    def to_json(self) -> dict[str, Any]:
+        errors = {name: None if math.isnan(x) else x for name, x in self.std_errors.items()}
+        plain = ("kind", "params", "distance", "statistic", "converged", "at_boundary")
+        return {name: getattr(self, name) for name in plain} | {"std_errors": errors}
+
 
 def minimum_distance(
-    fit: FitResult,
+    fit: Fit,
     kind: str = "d-log",
     *,
     trim: tuple[float, float] | None = None,
@@ -47,9 +63,9 @@ def minimum_distance(
     and 8, by Newey and West's method, and take psi as known.
     """
     problem, law = problem_of(fit), fit.distribution
-    free = problem.free[len(fit.specification.names) :]
+    free = problem.free[len(problem.specification.names) :]
     if not free.any():
-        raise InputError(f"this {law.label} fit has no shape to estimate; try dist='weibull'")
+        raise InputError(f"this {law.label} fit has no shape to estimate; try the Weibull")
     check_settings(kind, trim)
     estimate = Estimate(fit.residuals, kind, bandwidth_scale)
     kept = estimate.kept(trim)
@@ -84,6 +100,7 @@ def minimum_distance(
             for shape, at in zip(law.shapes, point, strict=True)
         ]
     return MinimumDistance(
+        kind,
         best,
         dict(zip(best.params, errors.tolist(), strict=True)),
         float(gaps @ gaps) / fit.n,

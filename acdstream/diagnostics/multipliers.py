@@ -9,16 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.signal import lfilter
 
+from acdstream.diagnostics.moments import autocorrelations
 from acdstream.diagnostics.outcome import Outcome
 from acdstream.diagnostics.projection import basis, estimated_directions
-from acdstream.diagnostics.refitting import problem_of
+from acdstream.diagnostics.refitting import Fit, sample_of
 from acdstream.errors import InputError
+from acdstream.estimation.models import specify
 from acdstream.estimation.result import FitResult
+from acdstream.filters.recursion_form import Layout
 
 _MOST_TERMS = 20
 
 
-def remaining_acd(fit: FitResult, lags: int = 2, robust: bool = True) -> Outcome:
+def remaining_acd(fit: Fit, lags: int = 2, robust: bool = True) -> Outcome:
     """Test whether the last `lags` residuals still predict the next.
 
     The robust form, here and below, holds whatever the distribution of the residuals.
@@ -28,10 +31,10 @@ def remaining_acd(fit: FitResult, lags: int = 2, robust: bool = True) -> Outcome
     return _outcome("Remaining ACD", fit, terms, robust)
 
 
-def smooth_transition(fit: FitResult, degree: int = 2, robust: bool = True) -> Outcome:
+def smooth_transition(fit: Fit, degree: int = 2, robust: bool = True) -> Outcome:
     """Test whether omega and alpha depend on the last durations, by powers of their logarithms."""
     _check(fit, degree, "degree")
-    at, scaled = fit.specification.layout, fit.durations / fit.durations.mean()
+    at, scaled = _layout(fit), fit.durations / fit.durations.mean()
     terms = [
         _remembered(fit, _lagged(factor * np.log(scaled) ** power, lag, at.lags))
         for lag in range(1, max(at.news_lags, 1) + 1)
@@ -42,7 +45,7 @@ def smooth_transition(fit: FitResult, degree: int = 2, robust: bool = True) -> O
 
 
 def time_varying(
-    fit: FitResult, time: ArrayLike | None = None, degree: int = 2, robust: bool = True
+    fit: Fit, time: ArrayLike | None = None, degree: int = 2, robust: bool = True
 ) -> Outcome:
     """Test whether the parameters drift, by powers of `time`.
 
@@ -54,7 +57,7 @@ def time_varying(
     if clock.shape != (fit.n,) or not np.isfinite(clock).all() or not np.ptp(clock):
         raise InputError(f"time needs {fit.n:,} finite numbers that vary, one for each duration")
     clock = (clock - clock.min()) / np.ptp(clock)
-    at = fit.specification.layout
+    at = _layout(fit)
     factors = [_lagged(fit.durations, lag + 1, at.lags) for lag in range(at.news_lags)]
     factors += [_lagged(fit.psi, lag + 1, at.lags) for lag in range(at.level_lags)]
     drifts = [_remembered(fit, _lagged(clock**power, 1, at.lags)) for power in range(1, degree + 1)]
@@ -62,28 +65,35 @@ def time_varying(
     return _outcome("Time-varying", fit, terms, robust)
 
 
-def _check(fit: FitResult, count: int, what: str) -> None:
-    problem_of(fit)
+def _check(fit: Fit, count: int, what: str) -> None:
+    sample_of(fit)
     if not 1 <= count <= min(_MOST_TERMS, fit.n // 10):
         raise InputError(f"{what} must be from 1 to {min(_MOST_TERMS, fit.n // 10)}, found {count}")
+
+
+def _layout(fit: Fit) -> Layout:
+    return (fit.specification if isinstance(fit, FitResult) else specify("acd")).layout
 
 
 def _lagged(values: np.ndarray, lag: int, skipped: int) -> np.ndarray:
     return np.concatenate((np.zeros(skipped), values[skipped - lag : len(values) - lag]))
 
 
-def _remembered(fit: FitResult, term: np.ndarray) -> np.ndarray:
+def _remembered(fit: Fit, term: np.ndarray) -> np.ndarray:
     """What a term adds to psi once the betas have carried it forward, within each day."""
-    at = fit.specification.layout
-    names = fit.specification.names[at.beta : at.asymmetry : at.regimes]
-    feedback = [1.0, *(-fit.params[name] for name in names)]
+    if isinstance(fit, FitResult):
+        at = fit.specification.layout
+        betas = [fit.params[name] for name in fit.specification.names[at.beta : at.asymmetry]]
+        feedback = [1.0, *(-beta for beta in betas[:: at.regimes])]
+    else:
+        feedback = [1.0, -autocorrelations(fit.psi - fit.psi.mean(), 1)[1][0]]
     if (np.abs(np.roots(feedback)) > 1).any():
         return term
-    days = np.split(term, problem_of(fit).data.edges[1:-1])
+    days = np.split(term, sample_of(fit).edges[1:-1])
     return np.concatenate([lfilter([1.0], feedback, day) for day in days])
 
 
-def _outcome(name: str, fit: FitResult, terms: list[np.ndarray], robust: bool) -> Outcome:
+def _outcome(name: str, fit: Fit, terms: list[np.ndarray], robust: bool) -> Outcome:
     known = estimated_directions(fit)
     extra = basis(np.column_stack(terms) / fit.psi[:, None])
     extra -= known @ (known.T @ extra)

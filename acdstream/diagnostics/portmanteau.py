@@ -19,7 +19,9 @@ from scipy.special import chdtrc, ndtri
 from acdstream.diagnostics.moments import autocorrelations
 from acdstream.diagnostics.outcome import Outcome, checked_level
 from acdstream.diagnostics.projection import estimated_directions
+from acdstream.diagnostics.refitting import Fit
 from acdstream.errors import InputError
+from acdstream.estimation.distributions.gamma import Exponential
 from acdstream.estimation.distributions.terms import PULL, SHAPES, STIFFNESS
 from acdstream.estimation.result import FitResult
 
@@ -42,7 +44,7 @@ class Portmanteau(Outcome):
         return super().to_json() | {name: values.tolist() for name, values in lists.items()}
 
 
-def portmanteau(fit: FitResult, lags: int = 10) -> Portmanteau:
+def portmanteau(fit: Fit, lags: int = 10) -> Portmanteau:
     """Q(K) = n r' Omega^-1 r, for the first K = `lags` residual autocorrelations of any fit."""
     directions = estimated_directions(fit)
     if not 1 <= lags <= fit.n // 4:
@@ -70,8 +72,9 @@ def portmanteau(fit: FitResult, lags: int = 10) -> Portmanteau:
     )
 
 
-def _derivatives(fit: FitResult) -> tuple[np.ndarray, np.ndarray]:
-    law = fit.distribution
+def _derivatives(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    # A semiparametric psi comes from the exponential likelihood, whatever its distribution.
+    law = fit.distribution if isinstance(fit, FitResult) else Exponential()
     point = np.array([law.coordinate(name, value) for name, value in law.params.items()])
     terms = np.empty((SHAPES + 2 * len(point), fit.n))
     law.differentiate(point, fit.residuals, terms)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from acdstream.diagnostics.refitting import problem_of
-from acdstream.estimation.result import FitResult
+from acdstream.diagnostics.refitting import Fit, problem_of
+from acdstream.estimation.semiparametric.result import SemiparametricFit
 
 _COLLINEAR = 1e-7
 
@@ -16,7 +16,9 @@ def basis(columns: np.ndarray) -> np.ndarray:
     return vectors[:, sizes > _COLLINEAR]
 
 
-def estimated_directions(fit: FitResult) -> np.ndarray:
+def estimated_directions(fit: Fit) -> np.ndarray:
     """A basis for the ways in which the free parameters can move log psi."""
+    if isinstance(fit, SemiparametricFit):
+        return basis(fit.gradient)
     free = problem_of(fit).free[: len(fit.specification.names)]
     return basis(fit.gradient[:, free])

@@ -10,14 +10,27 @@ from acdstream.estimation.checks import require_enough
 from acdstream.estimation.maximum import maximise
 from acdstream.estimation.problem import Problem
 from acdstream.estimation.result import FitResult
-from acdstream.estimation.sweeps import Sample
+from acdstream.estimation.semiparametric.fitting import fit_semiparametric
+from acdstream.estimation.semiparametric.result import SemiparametricFit
+from acdstream.estimation.semiparametric.table import FORMS
+from acdstream.estimation.sweeps import Sample, plain_sample
+
+Fit = FitResult | SemiparametricFit
 
 
-def problem_of(fit: FitResult) -> Problem:
-    """The model, sample and fixed parameters behind a fit."""
+def problem_of(fit: Fit) -> Problem:
+    """The model, sample and fixed parameters behind a parametric fit."""
+    if isinstance(fit, SemiparametricFit):
+        raise InputError("Lee and Oh's test and the distance estimators need a parametric model")
     if not isinstance(fit, FitResult):
         raise InputError(f"this test takes the result of fit(...), found {type(fit).__name__}")
     return fit._problem
+
+
+def sample_of(fit: Fit) -> Sample:
+    if isinstance(fit, SemiparametricFit):
+        return plain_sample(fit.durations, float(fit.psi[0]))
+    return problem_of(fit).data
 
 
 def part(sample: Sample, begin: int, end: int) -> Sample:
@@ -38,8 +51,26 @@ def refit(problem: Problem, sample: Sample, start: Mapping[str, float] | None = 
     return FitResult(problem, maximise(problem, dict(start or {})))
 
 
-def residuals_along(fit: FitResult, sample: Sample) -> np.ndarray:
+def refit_like(fit: Fit, sample: Sample) -> Fit:
+    """Any kind of fit again, from its own estimates where it can start from them."""
+    if isinstance(fit, FitResult):
+        return refit(problem_of(fit), sample, fit.params)
+    options = fit.options
+    return fit_semiparametric(
+        sample.durations,
+        next(name for name, form in FORMS.items() if form.model == fit.model),
+        fit.dist,
+        iterations=options.iterations,
+        averaged=options.averaged,
+        bandwidth=options.bandwidth,
+        refine=options.refine,
+    )
+
+
+def residuals_along(fit: Fit, sample: Sample) -> np.ndarray:
     """The residuals of another sample under a fit's parameters."""
+    if isinstance(fit, SemiparametricFit):
+        return sample.durations / fit.filter(sample.durations)
     days = np.repeat(np.arange(len(sample.edges) - 1), np.diff(sample.edges))
     exog = dict(zip(fit.specification.regressors, sample.regressors.T, strict=True))
     return sample.durations / fit.filter(sample.durations, exog=exog or None, restarts=days)

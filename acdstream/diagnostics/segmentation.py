@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from acdstream.diagnostics.bootstrap import Progress
-from acdstream.diagnostics.change import Change, judge
-from acdstream.diagnostics.cusum import GRID, TRIM, Cusum, quasi_problem, shortest
+from acdstream.diagnostics.change import Change, change_test
 from acdstream.diagnostics.outcome import checked_level
-from acdstream.diagnostics.refitting import part, problem_of, refit, residuals_along
+from acdstream.diagnostics.prefixes import TRIM, quasi_problem, shortest
+from acdstream.diagnostics.refitting import Fit, part, problem_of, refit, residuals_along
 from acdstream.errors import InputError
+from acdstream.estimation.problem import Problem
 from acdstream.estimation.result import FitResult
+from acdstream.estimation.sweeps import Sample
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -38,7 +40,7 @@ class Segment:
 
 @dataclass(frozen=True)
 class Segmentation:
-    whole: FitResult
+    whole: Fit
     test: Change
     """Of the whole sample."""
     level: float
@@ -77,7 +79,7 @@ class Segmentation:
 
 
 def segment(
-    fit: FitResult,
+    fit: Fit,
     *,
     level: float = 0.05,
     min_length: int = 100,
@@ -102,23 +104,23 @@ def segment(
     least = max(min_length, shortest(problem))
     if fit.n < 2 * least:
         raise InputError(f"two segments need {2 * least:,} durations, found {fit.n:,}")
-    whole = Cusum(problem, problem.data, trim, GRID)
-    test = judge(whole, bootstrap, seed, progress)
+    tested = functools.partial(change_test, seed=seed, trim=trim, progress=progress)
+    test = tested(fit, bootstrap=bootstrap)
 
     @functools.cache
     def locate(begin: int, end: int) -> int | None:
         if end - begin < 2 * least:
             return None
-        cusum, outcome = whole, test
+        sample, outcome = part(problem.data, begin, end), test
         try:
             if end - begin < fit.n:
-                cusum = Cusum(problem, part(problem.data, begin, end), trim, GRID)
-                outcome = judge(cusum, 0, seed, progress)
-                if outcome.p_value <= level:
-                    outcome = judge(cusum, bootstrap, seed, progress)
+                piece = refit(problem, sample)
+                outcome = tested(piece, bootstrap=0)
+                if bootstrap and outcome.p_value <= level:
+                    outcome = tested(piece, bootstrap=bootstrap)
             if max(outcome.p_value, outcome.asymptotic_p_value) > level:
                 return None
-            return begin + _likeliest_place(cusum, least)
+            return begin + _likeliest_place(problem, sample, outcome.index, least)
         except InputError:
             # A piece that cannot be fitted, such as a run of equal durations, is not split.
             return None
@@ -160,13 +162,13 @@ def _confirmed(locate: Locate, changes: list[int], count: int) -> list[int]:
     return changes
 
 
-def _likeliest_place(cusum: Cusum, least: int) -> int:
+def _likeliest_place(problem: Problem, sample: Sample, peak: int, least: int) -> int:
     """Move from the cusum's peak, which tends to come early, to where two fits best share out."""
-    problem, count = problem_of(cusum.fit), cusum.fit.n
-    place = min(max(cusum.peak, least), count - least)
+    count = len(sample.durations)
+    place = min(max(peak, least), count - least)
     for _ in range(_MOST_PASSES):
-        fits = [refit(problem, part(problem.data, *ends)) for ends in ((0, place), (place, count))]
-        before, after = (residuals_along(each, problem.data) for each in fits)
+        fits = [refit(problem, part(sample, *ends)) for ends in ((0, place), (place, count))]
+        before, after = (residuals_along(each, sample) for each in fits)
         advantage = np.cumsum((np.log(before) - before - np.log(after) + after)[least:-least])
         previous, place = place, least + int(np.append(0, advantage).argmax())
         if place == previous:

@@ -9,18 +9,18 @@ from acdstream.diagnostics.bootstrap import REPLICATIONS, Progress, bootstrap_p_
 from acdstream.diagnostics.distances import KINDS, Estimate, check_settings
 from acdstream.diagnostics.outcome import Outcome
 from acdstream.diagnostics.refitting import (
+    Fit,
     part,
-    problem_of,
-    refit,
+    refit_like,
     residuals_along,
+    sample_of,
     with_durations,
 )
-from acdstream.estimation.result import FitResult
 from acdstream.estimation.sweeps import Sample
 
 
 def specification_test(
-    fit: FitResult,
+    fit: Fit,
     kind: str = "d-log",
     *,
     trim: tuple[float, float] | None = None,
@@ -40,14 +40,14 @@ def specification_test(
             without that last part, and judged on it alone.
         bandwidth_scale: A factor on the default bandwidth.
         bootstrap: The most samples to simulate from the fit and refit. With 0, the p-value is the
-            asymptotic one, which only "d-log" in sample should rely on.
+            asymptotic one, which is the most reliable for "d-log".
         seed: Of the bootstrap.
     """
     return specification_tests(fit, [kind], trim, holdout, bandwidth_scale, bootstrap, seed)[0]
 
 
 def specification_tests(
-    fit: FitResult,
+    fit: Fit,
     kinds: Sequence[str] = tuple(KINDS),
     trim: tuple[float, float] | None = None,
     holdout: float = 0.0,
@@ -57,24 +57,22 @@ def specification_tests(
     progress: Progress | None = None,
 ) -> list[Outcome]:
     """Several kinds of `specification_test`, which share their bootstrap samples."""
-    problem = problem_of(fit)
+    whole = sample_of(fit)
     for kind in kinds:
         check_settings(kind, trim, holdout)
     split = fit.n - round(holdout * fit.n)
 
     def scores(sample: Sample) -> list[float]:
-        if sample is problem.data and not holdout:
-            fitted = fit
-        else:
-            fitted = refit(problem, part(sample, 0, split), fit.params)
+        known = sample is whole and not holdout
+        fitted = fit if known else refit_like(fit, part(sample, 0, split))
         residuals = residuals_along(fitted, sample)[split:] if holdout else fitted.residuals
         estimates = [Estimate(residuals, kind, bandwidth_scale) for kind in kinds]
         return [each.score(each.implied(fitted.distribution), trim) for each in estimates]
 
     def draw(random: np.random.Generator) -> list[float]:
-        return scores(with_durations(problem.data, fit.simulate(seed=random)))
+        return scores(with_durations(whole, fit.simulate(seed=random)))
 
-    observed = scores(problem.data)
+    observed = scores(whole)
     p_values = bootstrap_p_values(observed, draw, bootstrap, seed, progress)
     return [
         Outcome(
