@@ -113,7 +113,7 @@ class Converter:
         if self._context.learns:
             if not self.times.description:
                 self.times.learn(columns["time"], "date" in columns)
-            self.numbers.learn([columns[role] for role in roles if role in columns])
+            self.numbers.learn({role: columns[role] for role in roles if role in columns})
         time, faults = self._stamps(columns, spelt)
         values = []
         for role in roles:

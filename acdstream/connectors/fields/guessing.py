@@ -67,7 +67,7 @@ def profile(column: pl.Series) -> Profile:
     written = np.isnan(numbers) & text.str.contains("[0-9]").fill_null(False).to_numpy()
     if (written & (moments.forms & CLOCK == 0)).any():
         reader = NumberReader(None)
-        reader.learn([text])
+        reader.learn({"": text})
         reader.mark = reader.mark or "."
         numbers = reader.read(text, "")[0]
     numbers = np.where(np.abs(numbers) < 1e100, numbers, np.nan)

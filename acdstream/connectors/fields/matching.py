@@ -27,7 +27,7 @@ def match_unnamed(
     layouts: Sequence[Layout], rows: Sequence[Sequence[object]], file_name: str
 ) -> Layout:
     """The first layout for most of these rows, which have no names."""
-    lines = [",".join(map(_cell, row[:64])) for row in rows]
+    lines = [",".join(map(_cell, row[:64])).rstrip(",") for row in rows]
     for layout in layouts:
         if layout.columns and _fits_file(layout, file_name):
             pattern = re.compile(layout.row or ".*", re.IGNORECASE | re.DOTALL)
@@ -51,4 +51,4 @@ def _fits_file(layout: Layout, file_name: str) -> bool:
 
 
 def _cell(value: object) -> str:
-    return "" if value is None else str(value)[:64].strip().replace(",", ".")
+    return "" if value is None else str(value)[:64].strip().replace(",", ".").removesuffix(".0")

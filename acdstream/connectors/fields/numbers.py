@@ -1,5 +1,7 @@
 """Numbers as people write them: with either decimal mark, grouped digits and currency signs."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -10,7 +12,8 @@ from acdstream.connectors.fields.moments import as_text
 _MISSING = ("", "-", ".", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "<na>")
 _CURRENCY = r"(?:[$€£¥₹₩]|usdt?|eur|gbp|chf|jpy|cad|aud|cny|hkd|shares)"
 _PLAIN = (
-    r"^[-+]?(?:\d*|[1-9]\d{{0,2}}(?:{group}\d\d)*(?:{group}\d{{3}})+)(?:{mark}\d*)?(?:e[-+]?\d+)?$"
+    r"^[-+]?(?:\d*(?:{mark}\d*)?(?:e[-+]?\d+)?"
+    r"|[1-9]\d{{0,2}}(?:{group}\d\d)*(?:{group}\d{{3}})+(?:{mark}\d*)?)$"
 )
 _FITS = {".": _PLAIN.format(group=",", mark=r"\."), ",": _PLAIN.format(group=r"\.", mark=",")}
 _SAMPLE_ROWS = 2000
@@ -19,28 +22,27 @@ _SAMPLE_ROWS = 2000
 class NumberReader:
     """Reads the numbers of one file or stream.
 
-    12,5 and 1,234.5 show their own decimal mark. 1,234 does not, and takes the stated one or that
-    of the file's other numbers.
+    12,5 and 1,234.5 show their own decimal mark. 1,234 does not, and takes the stated one, or that
+    of the other numbers in its column or its file.
     """
 
     def __init__(self, mark: str | None, comma_likely: bool = False) -> None:
         self.mark = mark
         self._comma_likely = comma_likely
+        self._own_marks: dict[str, str] = {}
 
-    def learn(self, columns: list[pl.Series]) -> None:
+    def learn(self, columns: Mapping[str, pl.Series]) -> None:
         """Take the mark from these columns, if none is known yet and they show it."""
         if self.mark:
             return
-        votes = {".": 0, ",": 0}
-        for column in columns:
+        for what, column in columns.items():
             if column.dtype == pl.String:
                 marked = column.filter(column.str.contains_any([".", ","]))
                 text = _cleaned(marked.gather_every(1 + len(marked) // _SAMPLE_ROWS))
-                point, comma = (text.str.contains(_FITS[mark]) for mark in votes)
-                votes["."] += int((point & ~comma).sum())
-                votes[","] += int((comma & ~point).sum())
-        if any(votes.values()):
-            self.mark = max(votes, key=votes.__getitem__)
+                point, comma = (int(text.str.contains(_FITS[mark]).sum()) for mark in ".,")
+                if point != comma:
+                    self._own_marks[what] = "." if point > comma else ","
+        self.mark = min(self._own_marks.values(), default=None)
 
     def read(self, column: pl.Series, what: str) -> tuple[NDArray[np.float64], list[Fault]]:
         """The numbers, with NaN for those that are missing or have a fault."""
@@ -48,13 +50,14 @@ class NumberReader:
         text = column if exact else as_text(column)
         numbers = text.cast(pl.Float64, strict=False)
         doubtful = numbers.is_null() & text.is_not_null()
-        if column.dtype == pl.String and (self.mark or ".,"[self._comma_likely]) == ",":
+        mark = self._own_marks.get(what, self.mark)
+        if column.dtype == pl.String and (mark == "," or (self._comma_likely and not mark)):
             doubtful |= text.str.contains(".", literal=True).fill_null(False)
         values = numbers.to_numpy(writable=True)
         unclear = np.zeros(len(values), bool)
         rows = np.flatnonzero(doubtful.to_numpy())
         if len(rows):
-            values[rows], unclear[rows] = self._read_written(text.gather(rows))
+            values[rows], unclear[rows] = self._read_written(text.gather(rows), mark)
         wrong = np.isinf(values) & ~unclear
         values[wrong | unclear] = np.nan
         return values, faults_where(
@@ -69,23 +72,24 @@ class NumberReader:
             fatal=True,
         )
 
-    def _read_written(self, text: pl.Series) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    def _read_written(
+        self, text: pl.Series, mark: str | None
+    ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         """The numbers, infinite where unreadable, and which of them have two readings."""
         text = _cleaned(text)
-        readings = {}
-        for mark, group in ((".", ","), (",", ".")):
-            plain = text.str.replace_many({group: "", mark: "."}).cast(pl.Float64, strict=False)
-            fits = text.str.contains(_FITS[mark]).to_numpy()
-            readings[mark] = np.where(fits, plain.to_numpy(), np.nan)
-        first, second = readings[self.mark or "."], readings["." if self.mark == "," else ","]
+        point, comma = _reading(text, ".", ","), _reading(text, ",", ".")
+        first, second = (comma, point) if mark == "," else (point, comma)
         values = np.where(np.isnan(first), second, first)
-        unclear = (
-            (first < second) | (first > second) if not self.mark else np.zeros(len(text), bool)
-        )
+        unclear = ((first < second) | (first > second)) & (mark is None)
         if not self._comma_likely:
             unclear &= text.str.contains(",", literal=True).to_numpy()
         values[np.isnan(values) & ~text.is_in(_MISSING).to_numpy()] = np.inf
         return values, unclear
+
+
+def _reading(text: pl.Series, mark: str, group: str) -> NDArray[np.float64]:
+    plain = text.str.replace_many({group: "", mark: "."}).cast(pl.Float64, strict=False)
+    return np.where(text.str.contains(_FITS[mark]).to_numpy(), plain.to_numpy(), np.nan)
 
 
 def _cleaned(text: pl.Series) -> pl.Series:

@@ -17,6 +17,7 @@ NUMERIC_DATE = r"^(\d{1,2})([-/.])(\d{1,2})[-/.](\d{4}|\d\d)(?:[ ,t]|$)"
 _OFFSETS = {"est": -5, "edt": -4, "cdt": -5, "mdt": -6, "pst": -8, "pdt": -7}
 _OFFSETS |= {"cet": 1, "cest": 2, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9}
 
+_GROUPED_DIGITS = r"^\d{1,3}(?:[,. ]\d{3}){2,}$"
 _PREFIX = r"^(?:=|'|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)"
 # A rewrite puts "?" before a year that may lack its century, and a month's name in "<>".
 _REORDERED = {"dmy": "?${4}-${3}-${1} ", "mdy": "?${4}-${1}-${3} ", "ymd": "?${1}-${3}-${4} "}
@@ -107,6 +108,8 @@ def respelled(text: pl.Series, order: DateOrder) -> pl.Series:
     """The same times, year first. Dates whose order is not known stay as they are."""
     text = text.str.normalize("NFKC").str.strip_chars().str.to_lowercase()
     text = _replaced(text, _PREFIX, "")
+    if (grouped := text.str.contains(_GROUPED_DIGITS)).any():
+        text = text.str.replace_all("[,. ]", "").zip_with(grouped, text)
     if text.str.contains(NUMERIC_DATE).any() and (found := order.for_dates(text)):
         text = text.str.replace(NUMERIC_DATE, _REORDERED[found])
     for pattern, replacement in _REWRITES:

@@ -18,6 +18,7 @@ NESTED = "[...]"
 """Stands for a JSON array where one value was expected."""
 
 _MAX_CHARACTERS = 128
+_NARROW = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00\u200b\ufeff]")
 
 
@@ -32,7 +33,9 @@ class SymbolTable(dict[str | bytes | None, int]):
         text = spelling.decode(errors="replace") if isinstance(spelling, bytes) else spelling or ""
         if len(text) > _MAX_CHARACTERS:
             return UNUSABLE
-        name = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+        name = " ".join(
+            unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).translate(_NARROW).split()
+        )
         if name.startswith('="') and name.endswith('"'):
             name = name[2:-1]
         if not name:
@@ -54,10 +57,10 @@ class SymbolTable(dict[str | bytes | None, int]):
 
 
 def look_alikes(names: Iterable[str]) -> list[str]:
-    """Notes on symbols that differ only in case, in width or by a final point."""
+    """Notes on symbols that differ only in case or by a final point."""
     groups = defaultdict(list)
     for name in names:
-        groups[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(name)
+        groups[name.casefold().rstrip(".")].append(name)
     return [
         f"the symbols {' and '.join(map(quoted, group[:3]))} look alike, but count as different"
         for group in groups.values()

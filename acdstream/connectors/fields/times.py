@@ -124,10 +124,11 @@ class TimeReader:
         # A date column has few values, and an offset after a midnight must not move its date.
         text = as_text(dates).fill_null("")
         distinct = text.unique(maintain_order=True)
-        if self._unit == "days":
-            days = _spreadsheet_moments(distinct)
-        else:
-            days = moments_of(distinct.str.replace(r"[ T]\d{1,2}:\d\d.*", ""), self._order)
+        days = moments_of(distinct.str.replace(r"[ T]\d{1,2}:\d\d.*", ""), self._order)
+        serial = _spreadsheet_moments(distinct)
+        days = Moments(
+            *(np.where(serial.forms & DATE, *pair) for pair in zip(serial, days, strict=True))
+        )
         rows = text.cast(pl.Enum(distinct)).to_physical().to_numpy()
         return Moments(days.values[rows], days.forms[rows])
 

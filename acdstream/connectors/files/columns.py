@@ -135,7 +135,7 @@ def _rows(table: Table, columns: list[str]) -> tuple[pl.DataFrame, Rows]:
 def _numbers(
     column: pl.Series, reader: NumberReader, unit: str, lines: Rows
 ) -> NDArray[np.float64]:
-    reader.learn([column])
+    reader.learn({"value": column})
     values, faults = reader.read(column, "value")
     for fault in faults:
         raise InputError(f"{unit} {lines[fault.rows[0]]}: {fault.explain(0)}")

@@ -86,6 +86,11 @@ def test_a_mark_with_two_meanings_is_asked_for(tmp_path):
     assert [row[2] for row in read(tmp_path, content, decimal=".")] == [1234, 1235]
 
 
+def test_each_column_may_have_its_own_mark(tmp_path):
+    content = "time;price;size\n1709303400;1.348e-05;81,5\n1709303401;1.234;1,234\n"
+    assert [row[2:] for row in read(tmp_path, content)] == [(1.348e-05, 81.5), (1.234, 1.234)]
+
+
 def test_flags_state_everything(tmp_path):
     content = "junk 1\na~b~c~d\n7~X~01.03.24 14h30m05~5\n"
     columns = {"time_column": "c", "symbol_column": 2, "price_column": "D", "size_column": "a"}
