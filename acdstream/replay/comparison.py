@@ -86,7 +86,7 @@ def pair_alerts(before: Iterable[Alert], after: Iterable[Alert], within: int) ->
 
 def describe(before: Run, after: Run, pairs: Sequence[Pair]) -> dict[str, Any]:
     """What `compare --json` prints."""
-    outcomes = Counter(pair.outcome for pair in pairs)
+    outcomes = Counter[str](pair.outcome for pair in pairs)
     notes, settings = [], {}
     if before.summary and after.summary:
         old, new = (dict(_flattened(run.summary["settings"])) for run in (before, after))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from datetime import date, timedelta
 from typing import Any
 
 from acdstream import __version__
@@ -11,6 +12,8 @@ from acdstream.report.clock import regular_day
 from acdstream.report.grouping import group_alerts
 
 FORMAT_VERSION = 1
+
+_EPOCH = date(1970, 1, 1)
 
 
 def overview(
@@ -37,8 +40,8 @@ def overview(
 
 
 def day_json(day: DayRecord) -> dict[str, Any]:
-    expected = round(day.expected, 1)
-    return {"day": day.day, "events": day.events, "expected": expected, "armed": day.armed}
+    when, expected = (_EPOCH + timedelta(day.day)).isoformat(), round(day.expected, 1)
+    return {"day": when, "events": day.events, "expected": expected, "armed": day.armed}
 
 
 def strict_json(value: Any) -> str:

@@ -50,28 +50,30 @@ function moreButton(hidden, step, onclick) {
   return hidden > 0 && element("button.more", { type: "button", onclick }, label);
 }
 
-/** Replaces a list's rows without losing the keyboard's place in it. */
+/** Replaces a list's rows without losing the reader's place in it, or the pane between them. */
 function refill(list, ...rows) {
-  const focused = list.contains(document.activeElement) ? document.activeElement : null;
-  const scrolled = list.scrollTop;
-  fill(list, rows);
+  const [focused, scrolled] = [document.activeElement, list.scrollTop];
+  for (const old of list.querySelectorAll(":scope > :not(.pane)")) old.remove();
+  list.prepend(...text("div", rows).childNodes);
   list.scrollTop = scrolled;
-  const again = [...list.querySelectorAll("a.row")].find((row) => row.href === focused?.href);
-  if (focused) (again ?? focused).focus({ preventScroll: true });
+  if (focused.isConnected) return;
+  [...list.querySelectorAll("a")].find((each) => each.href === focused.href)?.focus({ preventScroll: true });
 }
 
 /** Marks the chosen row. Its pane sits beside the list, or under the row on a narrow screen. */
 function placePane(list, pane, key) {
-  let chosen = null;
-  for (const row of list.querySelectorAll("a.row")) {
-    row.setAttribute("aria-current", row.dataset.key === key);
-    if (row.dataset.key === key) chosen = row;
-  }
+  const rows = [...list.querySelectorAll(":scope > :not(.pane)")];
+  const chosen = rows.find((row) => key !== undefined && row.dataset.key === key);
+  for (const row of list.querySelectorAll("a.row")) row.setAttribute("aria-current", row === chosen);
   const before = narrow.matches && chosen ? chosen : list.parentElement;
-  if (before.nextElementSibling !== pane) {
-    const focused = pane.contains(document.activeElement) ? document.activeElement : null;
+  if (before.nextElementSibling === pane) return chosen;
+  // To move the pane would close the keyboard of someone who is typing in it.
+  if (before === chosen && list.contains(pane) && pane.contains(document.activeElement)) {
+    const cut = rows.indexOf(chosen) + 1;
+    pane.before(...rows.slice(0, cut));
+    pane.after(...rows.slice(cut));
+  } else {
     before.after(pane);
-    focused?.focus({ preventScroll: true });
   }
   return chosen;
 }

@@ -54,7 +54,7 @@ function openEvaluation() {
   const parts = distinct(evaluation.rows.map((row) => row.incident)).map((incident) => {
     const rows = evaluation.rows.filter((row) => row.incident === incident);
     rows.sort((a, b) => methods.indexOf(a.method) - methods.indexOf(b.method) || a.budget - b.budget);
-    const title = INCIDENT_NAMES[incident] ?? incident;
+    const title = INCIDENT_NAMES[incident] ?? capital(incident);
     return { title, rows, box: chartBox(`${title} found, against the rate of alerts`) };
   });
   const source = evaluation.source === "planted" ? "Simulated incidents were planted in" : "Incidents with a known time were sought in";

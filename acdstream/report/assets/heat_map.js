@@ -16,10 +16,10 @@ function showHeatMap(symbols, most = HEAT_ROWS) {
   const warming = rows.map(() => days.map(() => null));
   rows.forEach((row, line) => {
     for (const day of row.days) {
-      const [slot, pace] = [slots.get(day.day), day.events / day.expected];
+      const [slot, pace] = [slots.get(dayNumber(day.day)), day.events / day.expected];
       const judged = day.armed && day.expected > 0;
       (judged ? z : warming)[line][slot] = judged ? Math.log2(Math.max(pace, 0.01)) : 0;
-      hovertext[line][slot] = `<b>${inert(row.symbol)}</b>, ${dayName(day.day)}<br>${plural(day.events, "event")}, ` +
+      hovertext[line][slot] = `<b>${inert(row.symbol)}</b>, ${dayName(dayNumber(day.day))}<br>${plural(day.events, "event")}, ` +
         (judged ? `${times(pace)} the expected` : "warming up");
     }
   });

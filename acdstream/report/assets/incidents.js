@@ -75,7 +75,6 @@ function showIncidents() {
     };
     const step = narrow.matches ? INCIDENTS_AT_ONCE / 3 : INCIDENTS_AT_ONCE;
     const empty = !rows.length && text("p.empty", noIncidents());
-    list.parentElement.after(pane);
     refill(list, rows.map(incidentRow), empty, moreButton(found.length - rows.length, step, more));
     const all = incidentList.all.length;
     fill(byId("incident-count"), (found.length < all ? `${count(found.length)} of ` : "") + count(all));

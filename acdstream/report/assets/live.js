@@ -1,7 +1,7 @@
 // The live page: it asks the API every two seconds, and redraws what has changed.
 
 const POLL = 2 * SECOND;
-const HIDDEN_POLL = 20 * SECOND;
+const LONGEST_POLL = 15 * SECOND;
 const PATIENCE = 15 * SECOND;
 const STATE_STYLES = { "warming up": "plain", normal: "good", alerting: "warning", silent: "critical" };
 const live = { details: new Map(), asked: 0, answered: null };
@@ -30,11 +30,14 @@ function alertDetails(alert) {
 function statusEntry(status) {
   const last = millis(status.last_time);
   const today = last !== null && page.data.event_time && dayOf(last) === dayOf(millis(page.data.event_time));
-  const pace = status.state === "warming up" || status.state === "silent" ? "" : `${times(status.pace)} the usual pace · `;
   return {
     symbol: status.symbol,
     state: status.state,
-    note: last === null ? "no event yet" : `${pace}last event ${today ? clock(last) : moment(last)}`,
+    // Worded only for the rows that are shown, which may be 50 of 20,000.
+    get note() {
+      const pace = ["normal", "alerting"].includes(status.state) ? `${times(status.pace)} the usual pace · ` : "";
+      return last === null ? "no event yet" : `${pace}last event ${today ? clock(last) : moment(last)}`;
+    },
     badge: [STATE_STYLES[status.state], status.state],
     rank: Object.keys(STATE_STYLES).indexOf(status.state),
     revision: [status.state, status.model_version, last && dayOf(last)],
@@ -155,8 +158,11 @@ async function startLive() {
   let wake = () => {};
   document.addEventListener("visibilitychange", () => wake());
   for (;;) {
+    const began = Date.now();
     await refresh().catch(reportError);
-    await new Promise((resolve) => setTimeout((wake = resolve), document.hidden ? HIDDEN_POLL : POLL));
+    // A consumer answers these requests itself, so slow answers are asked for less often.
+    const pause = document.hidden ? LONGEST_POLL : Math.min(LONGEST_POLL, Math.max(POLL, 5 * (Date.now() - began)));
+    await new Promise((resolve) => setTimeout((wake = resolve), pause));
   }
 }
 

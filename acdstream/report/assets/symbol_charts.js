@@ -24,13 +24,13 @@ function drawUsualDay(box, history) {
 
 function drawDays(box, { days }) {
   const hovertext = days.map((day) =>
-    `${dayName(day.day)}: ${plural(day.events, "event")}` + (day.armed ? `, ${count(day.expected)} expected` : ", warming up"));
+    `${dayName(dayNumber(day.day))}: ${plural(day.events, "event")}` + (day.armed ? `, ${count(day.expected)} expected` : ", warming up"));
   const color = days.map((day) => (day.armed ? faint("accent", 0.8) : colour("line")));
   const traces = [
     { type: "bar", name: "actual", y: days.map((day) => day.events), marker: { color }, hovertext, hoverinfo: "text" },
     { name: "expected", y: days.map((day) => day.expected || null), mode: "lines", line: { color: colour("ink"), width: 2, shape: "hvh" }, hoverinfo: "skip" },
   ];
-  const xaxis = axis(dayTicks(days.map((day) => day.day), box.clientWidth / 80));
+  const xaxis = axis(dayTicks(days.map((day) => dayNumber(day.day)), box.clientWidth / 80));
   return draw(box, traces, { hovermode: "x", xaxis, yaxis: axis({ rangemode: "tozero" }) });
 }
 

@@ -29,7 +29,6 @@ function showSymbols() {
       each.badge && badge(...each.badge),
     );
     const empty = !rows.length && text("p.empty", symbolList.all.length ? "No symbol passes these filters." : "No symbol has traded.");
-    list.parentElement.after(pane);
     refill(list, rows.map(row), empty, moreButton(found.length - rows.length, SYMBOLS_AT_ONCE, more));
     fill(byId("symbol-count"), count(found.length));
   }

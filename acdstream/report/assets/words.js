@@ -14,10 +14,10 @@ const KINDS = {
 };
 
 /** What the page shows. `source` fetches an alert's evidence and a symbol's history. */
-const page = { data: null, alerts: new Map(), source: null, zone: null, live: null };
+const page = { data: null, alerts: new Map(), source: null, zone: null, offsets: null, live: null };
 
 function load(data) {
-  if (data.zone !== page.data?.zone) page.zone = zoneFormat(data.zone);
+  if (data.zone !== page.data?.zone) Object.assign(page, { zone: zoneFormat(data.zone), offsets: new Map() });
   page.data = data;
   page.alerts = new Map(data.alerts.map((alert) => [alert.id, withMillis(alert)]));
 }
@@ -41,11 +41,16 @@ function withMillis(alert) {
 
 /** The time shifted so that its UTC fields read as the exchange's clock. */
 function local(time) {
-  const at = Object.fromEntries(page.zone.formatToParts(time).map((part) => [part.type, +part.value]));
-  return Date.UTC(at.year, at.month - 1, at.day, at.hour, at.minute, at.second) + (time - Math.floor(time / SECOND) * SECOND);
+  const quarter = Math.floor(time / (15 * MINUTE)) * 15 * MINUTE;
+  if (!page.offsets.has(quarter)) {
+    const at = Object.fromEntries(page.zone.formatToParts(quarter).map((part) => [part.type, +part.value]));
+    page.offsets.set(quarter, Date.UTC(at.year, at.month - 1, at.day, at.hour, at.minute, at.second) - quarter);
+  }
+  return time + page.offsets.get(quarter);
 }
 
 const isoDay = (day) => new Date(day * DAY).toISOString().slice(0, 10);
+const dayNumber = (date) => Date.parse(date) / DAY;
 const dayOf = (time) => Math.floor(local(time) / DAY);
 const clock = (time) => new Date(local(time)).toISOString().slice(11, 19);
 

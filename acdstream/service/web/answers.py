@@ -35,8 +35,9 @@ class Answers:
     def overview(self, also: str | None = None) -> dict[str, Any]:
         """The open and the recent alerts, and the one with the id `also` however old it is."""
         store = self._store
+        asked_for = store.alert(also) if also else None
         found = [
-            *filter(None, [also and store.alert(also)]),
+            *([asked_for] if asked_for else []),
             *store.alerts(only_open=True, limit=MOST_OPEN_ALERTS),
             *store.alerts(limit=RECENT_ALERTS),
         ]
