@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from acdstream.diagnostics.bootstrap import REPLICATIONS, Progress, bootstrap_p_values
-from acdstream.diagnostics.cusum import Cusum
+from acdstream.diagnostics.cusum import GRID, Cusum
 from acdstream.diagnostics.kiefer import kiefer_p_value
 from acdstream.diagnostics.levelling import without_shifts
 from acdstream.diagnostics.outcome import Outcome
-from acdstream.diagnostics.prefixes import GRID, TRIM, Prefixes, quasi_problem
+from acdstream.diagnostics.prefixes import TRIM, Prefixes, quasi_problem
 from acdstream.diagnostics.refitting import Fit, part, with_durations
+from acdstream.errors import InputError
 
 _LONGEST_DRAW = 20_000
 """Longer bootstrap samples would cost more, and change the statistic's law little."""
@@ -55,8 +56,10 @@ def change_test(
         progress: Called after each bootstrap sample.
     """
     problem = quasi_problem(fit)
-    prefixes = Prefixes(problem, problem.data, trim, grid)
-    cusum, dimensions = Cusum(prefixes), int(problem.free.sum())
+    if grid < 1:
+        raise InputError(f"grid must be at least 1, found {grid}")
+    prefixes = Prefixes(problem, problem.data, trim)
+    cusum, dimensions = Cusum(prefixes, grid), int(problem.free.sum())
     return Change(
         name="Lee-Oh",
         statistic=cusum.statistic,
@@ -79,6 +82,6 @@ def _bootstrapped(
     def draw(random: np.random.Generator) -> list[float]:
         durations = source.simulate(seed=random, innovations="residuals")[:_LONGEST_DRAW]
         sample = with_durations(template, durations)
-        return [Prefixes(problem, sample, prefixes.trim, prefixes.grid).likelihood_ratio]
+        return [Prefixes(problem, sample, prefixes.trim).likelihood_ratio]
 
     return bootstrap_p_values([prefixes.likelihood_ratio], draw, replications, seed, progress)[0]

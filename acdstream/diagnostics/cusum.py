@@ -6,22 +6,27 @@ that is nearly smooth in k. So the remainder is found by exact fits on a grid an
 Then, while a point between could still be the highest, it is fitted exactly and joins the grid.
 """
 
+import itertools
 import math
 
 import numpy as np
 
-from acdstream.diagnostics.prefixes import Prefixes
+from acdstream.diagnostics.prefixes import Prefixes, grid_of
 
+GRID = 120
 _MOST_REFINEMENTS = 40
 
 
 class Cusum:
     """`values[k]` is the cusum after k durations, and 0 before the first estimate."""
 
-    def __init__(self, prefixes: Prefixes) -> None:
+    def __init__(self, prefixes: Prefixes, grid: int) -> None:
         self._prefixes = prefixes
         fit, problem = prefixes.fit, prefixes.problem
         self._whole = prefixes.points[fit.n]
+        for later, end in itertools.pairwise(grid_of(min(prefixes.points), fit.n, grid).tolist()):
+            if end not in prefixes.points:
+                prefixes.fit_first(end, later)
 
         # In units where V is n times the identity, the cusum is a squared length.
         slopes = (fit.gradient @ problem.jacobian(self._whole))[:, problem.free]

@@ -15,8 +15,8 @@ from acdstream.estimation.starts import typical_point
 from acdstream.estimation.sweeps import HIGHEST_PSI, LOWEST_PSI, Sample, climb_exponential
 from acdstream.filters import recursion_form as terms
 
-GRID = 40
 TRIM = 0.05
+_COARSE_STEPS = 40
 _TOLERANCE = 1e-4
 _MOST_STEPS = 100
 _FEWEST_PER_PARAMETER = 5
@@ -55,13 +55,13 @@ def shortest(problem: Problem) -> int:
 class Prefixes:
     """`points[k]` is theta_k, in the problem's units. Each fit starts from the next longer one."""
 
-    def __init__(self, problem: Problem, sample: Sample, trim: float, grid: int) -> None:
+    def __init__(self, problem: Problem, sample: Sample, trim: float) -> None:
         count = len(sample.durations)
         if count < shortest(problem):
             raise InputError(f"the change test needs {shortest(problem)} durations, found {count}")
-        if not 0 <= trim <= 0.5 or grid < 1:
-            raise InputError(f"trim must be 0 to 0.5, and grid at least 1; found {trim} and {grid}")
-        self.trim, self.grid = trim, grid
+        if not 0 <= trim <= 0.5:
+            raise InputError(f"trim must be a share from 0 to 0.5, found {trim}")
+        self.trim = trim
         self.fit = refit(problem, sample)
         self.problem = problem = problem_of(self.fit)
         self._typical = problem.overridden(typical_point(problem, 0.1, 0.8), {})
@@ -69,7 +69,7 @@ class Prefixes:
         self._params = problem.scaled.params(self._typical, LOWEST_PSI, HIGHEST_PSI)
 
         first = max(math.ceil(trim * count), _FEWEST_PER_PARAMETER * int(problem.free.sum()))
-        ends = _grid(first, count, grid)[::-1]
+        ends = grid_of(first, count, _COARSE_STEPS)
         own = [self.fit_first(end, later) for later, end in itertools.pairwise(ends.tolist())]
         shared = -np.cumsum(self.fit.residuals + np.log(self.fit.psi / problem.unit))
         ratios = 2 * (own - shared[ends[1:] - 1]) / self.fit.residuals.var()
@@ -93,8 +93,8 @@ class Prefixes:
         return float(search.progress[VALUE])
 
 
-def _grid(first: int, last: int, steps: int) -> np.ndarray:
-    """Densest among the early estimates, which are both the least steady and the cheapest."""
+def grid_of(first: int, last: int, steps: int) -> np.ndarray:
+    """From `last` down, and densest among the early estimates: the least steady and cheapest."""
     if steps >= last - first:
-        return np.arange(first, last + 1)
-    return np.unique(np.geomspace(first, last, steps + 1).round().astype(int))
+        return np.arange(last, first - 1, -1)
+    return np.unique(np.geomspace(first, last, steps + 1).round().astype(int))[::-1]

@@ -56,7 +56,7 @@ _BURN_IN = 200
 
 
 def tables(effort: Effort) -> Iterator[Table]:
-    count = effort.replications(150, 12)
+    count = effort.replications(120, 10)
     for number, (model, rows) in PRINTED.items():
         before, cells = next(iter(rows)), []
         for after, rates in rows.items():
