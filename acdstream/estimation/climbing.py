@@ -10,7 +10,7 @@ from acdstream.estimation.newton import (
     CONVERGED,
     PROMISED,
     SEARCHING,
-    STALLED,
+    TIGHT,
     VALUE,
     new_search,
     review,
@@ -26,9 +26,10 @@ _MOST_STEPS = 60
 # The part of the Hessian that has mean zero costs a sweep per parameter. It is worth that once
 # steps promise little, and then serves for several.
 _NEAR_THE_TOP, _STEPS_PER_BEND = 5.0, 3
-# On a cusp the gradient never vanishes. There a point from which no step ascends is a maximum,
-# if the gradient points to nothing better than one standard error away.
-_GAP_AT_A_CUSP = 0.5
+# Probes are measured in standard errors.
+_PROBES, _PROBING_ROUNDS, _PROBING_GAIN = (0.5, -0.5, 0.1, -0.1), 8, 0.01
+# Curvature per duration beyond this is that of a chaotic filter, where no probe means anything.
+_STEEPEST = 1e10
 
 
 class Summit(NamedTuple):
@@ -52,10 +53,8 @@ def by_scoring(
 
 
 def by_newton(problem: Problem, point: np.ndarray, most_steps: int = _MOST_STEPS) -> Summit:
-    at, constraints, likelihood = problem.scaled.layout, problem.constraints, problem.likelihood
+    likelihood, constraints, chart = problem.likelihood, problem.constraints, _chart(problem)
     first = problem.overridden(constraints.clip(point), {})
-    curved = problem.scaled.has_powers and problem.free[: at.nu].all() and not problem.stable
-    chart = BoxCox(at) if curved and problem.sample.first_psi == 1 else Plain()
     search = new_search(
         chart.coordinates(first), problem.free, constraints.rows, constraints.limits, _TOLERANCE
     )
@@ -78,7 +77,38 @@ def by_newton(problem: Problem, point: np.ndarray, most_steps: int = _MOST_STEPS
         status = review(search, loglik, gradient, curvature)
         if status != SEARCHING:
             break
-    point = chart.point(search.point)
-    on_a_cusp = status == STALLED and likelihood.has_cusp(point)
-    converged = status == CONVERGED or (on_a_cusp and search.progress[PROMISED] < _GAP_AT_A_CUSP)
-    return Summit(float(search.progress[VALUE]), bool(converged), point)
+    return Summit(float(search.progress[VALUE]), status == CONVERGED, chart.point(search.point))
+
+
+def by_probing(problem: Problem, summit: Summit) -> Summit:
+    """Finish without gradients, which never vanish on a kink and have no limit on a cusp.
+
+    The point is a maximum once no probe along a principal axis of the likelihood is higher.
+    """
+    likelihood, constraints, chart = problem.likelihood, problem.constraints, _chart(problem)
+    for _ in range(_PROBING_ROUNDS):
+        centre, best = chart.coordinates(summit.point), summit
+        _, gradient, curvature = likelihood.evaluate(summit.point)
+        moves = chart.derivatives(centre, gradient)[0][:, problem.free]
+        steepness, axes = np.linalg.eigh(moves.T @ curvature @ moves)
+        if not steepness[-1] < _STEEPEST * len(problem.data.durations):
+            break
+        for axis in (axes / np.sqrt(np.abs(steepness) + 1)).T:
+            for length in _PROBES:
+                probe = chart.coordinates(best.point).copy()
+                probe[problem.free] += length * axis
+                probe = np.where(problem.free, constraints.clip(probe), probe)
+                if (constraints.slack(probe) > -TIGHT).all():
+                    loglik = likelihood.evaluate(chart.point(probe)).loglik
+                    if loglik > best.loglik:
+                        best = Summit(loglik, False, chart.point(probe))
+        if best.loglik < summit.loglik + _PROBING_GAIN:
+            return best._replace(converged=True)
+        summit = by_newton(problem, best.point)
+    return summit
+
+
+def _chart(problem: Problem) -> Plain:
+    at = problem.scaled.layout
+    curved = problem.scaled.has_powers and problem.free[: at.nu].all() and not problem.stable
+    return BoxCox(at) if curved and problem.sample.first_psi == 1 else Plain()

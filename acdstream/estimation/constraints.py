@@ -113,4 +113,7 @@ def stable_filter(specification: Specification) -> Constraints:
     at = specification.layout
     limits = defined(specification) + stable(specification)
     limits += [Limit({j: 1}, 0.1, 2.0) for j in range(at.link_power, at.xi)]
+    if at.news >= terms.ASYMMETRIC:
+        # A power below one would give the gradient no limit at nu.
+        limits += [Limit({at.news_power: 1}, 1.0), Limit({at.asymmetry + 1: 1}, 0.0, 1.0)]
     return gather(limits, at.scored)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from acdstream.errors import InputError
-from acdstream.estimation.constraints import Constraints, stable_filter
+from acdstream.estimation.constraints import MOST_PERSISTENCE, stable_filter
 from acdstream.estimation.models import MODELS, simple_name, specify
-from acdstream.estimation.newton import CONVERGED, TIGHT, VALUE, new_search
+from acdstream.estimation.newton import CONVERGED, STALLED, TIGHT, VALUE, new_search
 from acdstream.estimation.sweeps import Sample, climb_exponential, plain_sample
 from acdstream.filters import recursion_form as terms
 
@@ -24,6 +24,7 @@ TABULATED = {
 _DURATIONS_PER_PARAMETER = 5
 _TOLERANCE = 1e-3
 _MOST_STEPS = 200
+_NOT_CONVERGED = "the optimiser did not converge"
 
 
 class LiveFit(NamedTuple):
@@ -57,8 +58,7 @@ class LiveModel:
             self.prior = np.concatenate([self.prior, identity[[0, -1]], identity])
         self.size = len(self.prior)
         self.state_size = terms.describe(self.form).state_size
-        self._constraints: Constraints = stable_filter(specification)
-        self._free = np.ones(len(self.names), np.bool_)
+        self._specification, self._constraints = specification, stable_filter(specification)
 
     def refit(self, durations: np.ndarray, start: np.ndarray) -> LiveFit:
         """The exponential QMLE among stable, positive filters. It never raises on bad data."""
@@ -78,7 +78,7 @@ class LiveModel:
         # A fit on a constraint may be a trap: with no weight on news, beta has no gradient.
         fits = [fit for fit in (warm, self._climb(sample, self.prior)) if fit and not fit.failure]
         if not fits:
-            return LiveFit(start, math.nan, "the optimiser did not converge")
+            return LiveFit(start, math.nan, _NOT_CONVERGED)
         return max(fits, key=lambda fit: fit.loglik)
 
     def _unfit(self, values: np.ndarray) -> str | None:
@@ -92,11 +92,31 @@ class LiveModel:
     def _holds(self, params: np.ndarray, margin: float) -> bool:
         return bool((self._constraints.slack(params[: len(self.names)]) > margin).all())
 
-    def _climb(self, sample: Sample, start: np.ndarray) -> LiveFit:
+    def _grows_in_a_burst(self, params: np.ndarray) -> bool:
+        """AACD multiplies its level by the news of a zero residual: psi might never come down."""
+        at = self._specification.layout
+        if at.news != terms.ASYMMETRIC_TIMES_LEVEL:
+            return False
+        c, nu = params[at.asymmetry : at.link_power]
+        news = params[at.alpha : at.nu].sum() * (nu * (1 - c)) ** params[at.news_power]
+        return bool(news + params[at.beta : at.asymmetry].sum() > MOST_PERSISTENCE + TIGHT)
+
+    def _deaf_below_nu(self) -> np.ndarray:
+        """The prior, written with c = 1, where residuals below nu bring no news."""
+        at, params = self._specification.layout, self.prior.copy()
+        params[at.alpha : at.nu] /= 2
+        params[at.asymmetry] = 1.0
+        return params
+
+    def _climb(self, sample: Sample, start: np.ndarray, hold: tuple[str, ...] = ()) -> LiveFit:
+        free = np.array([name not in hold for name in self.names])
         scored, params = len(self.names), start.copy()
         rows, limits, _ = self._constraints
-        search = new_search(start[:scored], self._free, rows, limits, _TOLERANCE)
+        search = new_search(start[:scored], free, rows, limits, _TOLERANCE)
         status = climb_exponential(self.form, params, sample, search, _MOST_STEPS)
         params[:scored] = self._constraints.clip(search.point)
-        failure = None if status == CONVERGED else "the optimiser did not converge"
+        if not hold and self._grows_in_a_burst(params):
+            return self._climb(sample, self._deaf_below_nu(), hold=("c",))
+        on_a_kink = status == STALLED and not self._specification.smooth
+        failure = None if status == CONVERGED or on_a_kink else _NOT_CONVERGED
         return LiveFit(params, float(search.progress[VALUE]), failure)

@@ -7,7 +7,7 @@ import numpy as np
 
 from acdstream.errors import InputError
 from acdstream.estimation import starts
-from acdstream.estimation.climbing import Summit, by_newton, by_scoring
+from acdstream.estimation.climbing import Summit, by_newton, by_probing, by_scoring
 from acdstream.estimation.constraints import gather
 from acdstream.estimation.distributions.base import Distribution
 from acdstream.estimation.distributions.gamma import Exponential
@@ -15,6 +15,7 @@ from acdstream.estimation.models import Specification
 from acdstream.estimation.newton import TIGHT
 from acdstream.estimation.problem import Problem
 from acdstream.estimation.sweeps import Sample
+from acdstream.filters.recursion_form import ASYMMETRIC
 
 # Dynamics that gain less than this over a constant psi often leave several maxima.
 _CLEAR_GAIN = 100.0
@@ -24,6 +25,8 @@ _RIVAL_GAP = 5.0
 _FAR_FROM_QMLE = 0.2
 # Each start gets a short climb. Only the best is given this many steps more.
 _LAST_STEPS = 300
+# Further starts for the residual at which asymmetric news turns.
+_TURNING_POINTS = (0.3, 1.0)
 _LONG_SAMPLE, _STRETCHES, _STRETCH = 250_000, 12, 4000
 
 Known = dict[tuple[Specification, type[Distribution]], dict[str, float]]
@@ -32,7 +35,8 @@ Known = dict[tuple[Specification, type[Distribution]], dict[str, float]]
 def maximise(problem: Problem, start: dict[str, float]) -> Summit:
     """Climb from the user's start if there is one, and from our own if that does not converge."""
     summits = []
-    given = any(name in start for name in problem.specification.names)
+    names = problem.specification.names
+    given = any(name in start for name in names) or all(name in problem.fixed for name in names)
     long = len(problem.data.durations) > _LONG_SAMPLE
     if long and not given and not problem.specification.regressors:
         summits.append(_from_excerpt(problem, start))
@@ -42,7 +46,9 @@ def maximise(problem: Problem, start: dict[str, float]) -> Summit:
     if not summits or not summits[0].converged:
         summits += _summits(problem, start, {})
     best = _ranked(problem, summits)[0]
-    return best if best.converged else by_newton(problem, best.point, _LAST_STEPS)
+    if not best.converged:
+        best = by_newton(problem, best.point, _LAST_STEPS)
+    return best if best.converged or problem.scaled.smooth else by_probing(problem, best)
 
 
 def _from_excerpt(problem: Problem, start: dict[str, float]) -> Summit:
@@ -86,6 +92,9 @@ def _exponential_summits(problem: Problem, known: Known) -> list[Summit]:
     if summits[0].loglik - constant < _CLEAR_GAIN or summits[0].loglik == -math.inf:
         summits += [_from_typical(problem, *typical) for typical in starts.TYPICAL[1:]]
 
+    if problem.scaled.layout.news >= ASYMMETRIC:
+        summits += [_from_typical(problem, *starts.TYPICAL[0], nu) for nu in _TURNING_POINTS]
+
     def special(case: Specification) -> np.ndarray:
         return starts.embedded(problem, _fitted(problem, case, known))
 
@@ -106,12 +115,15 @@ def _fitted(problem: Problem, case: Specification, known: Known) -> dict[str, fl
     return known[key]
 
 
-def _from_typical(problem: Problem, news: float, memory: float) -> Summit:
+def _from_typical(problem: Problem, news: float, memory: float, nu: float = 0.0) -> Summit:
     """First among stable parameters, with no powers: the search cannot then lose its way."""
     at, free = problem.scaled.layout, problem.free.copy()
     free[at.asymmetry : at.xi] = False
     constraints = gather(problem.limits(stable_only=True), at.scored).on(free)
-    summit = by_scoring(problem, starts.typical_point(problem, news, memory), constraints, free)
+    point = starts.typical_point(problem, news, memory)
+    if nu:
+        point[at.asymmetry : at.link_power] = 0.5, nu
+    summit = by_scoring(problem, point, constraints, free)
     inside = (constraints.slack(summit.point) > TIGHT).all()
     if summit.converged and inside and not problem.scaled.has_powers:
         return summit

@@ -71,6 +71,14 @@ class Specification:
     def has_powers(self) -> bool:
         return self.model.news >= terms.POWER_OF_RESIDUAL
 
+    @property
+    def smooth(self) -> bool:
+        """Whether the likelihood is free of kinks. Thresholds on durations make none."""
+        news, second = self.model.news, self.model.second
+        return (
+            news != terms.SPLINE and news < terms.ASYMMETRIC and second != terms.DISTANCE_FROM_ONE
+        )
+
     @functools.cached_property
     def form(self) -> int:
         model, order = self.model, self.order
