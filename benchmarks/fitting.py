@@ -24,7 +24,7 @@ def _ours(durations: np.ndarray, dist: str) -> np.ndarray:
 
 def _peer(durations: np.ndarray) -> np.ndarray:
     """A Gaussian GARCH(1,1) of the square roots has the likelihood of the exponential ACD(1,1)."""
-    result = arch_model(np.sqrt(durations), mean="Zero", rescale=False).fit(disp="off")
+    result = arch_model(np.sqrt(durations), mean="zero", rescale=False).fit(disp="off")
     if not np.isfinite(result.std_err).all():
         raise RuntimeError("arch gave no standard errors")
     return result.params.to_numpy()

@@ -34,6 +34,8 @@ Known = dict[tuple[Specification, type[Distribution]], dict[str, float]]
 
 def maximise(problem: Problem, start: dict[str, float]) -> Summit:
     """Climb from the user's start if there is one, and from our own if that does not converge."""
+    if problem.scaled.layout.news >= ASYMMETRIC and not start and not problem.fixed:
+        problem = _rounded(problem)
     summits = []
     names = problem.specification.names
     given = any(name in start for name in names) or all(name in problem.fixed for name in names)
@@ -49,6 +51,16 @@ def maximise(problem: Problem, start: dict[str, float]) -> Summit:
     if not best.converged:
         best = by_newton(problem, best.point, _LAST_STEPS)
     return best if best.converged or problem.scaled.smooth else by_probing(problem, best)
+
+
+def _rounded(problem: Problem) -> Problem:
+    """Among cusps, the last bit of a duration can steer a search, and the unit of time sets it.
+
+    This problem has the same points, and nine digits of each scaled duration.
+    """
+    fractions, exponents = np.frexp(problem.sample.durations)
+    durations = np.ldexp(np.round(fractions * 2**30) / 2**30, exponents)
+    return dataclasses.replace(problem, data=problem.sample._replace(durations=durations))
 
 
 def _from_excerpt(problem: Problem, start: dict[str, float]) -> Summit:

@@ -56,7 +56,7 @@ def trace(form: int, params: np.ndarray, sample: Sample, path: Path, generate: b
     With `generate`, the sample holds residuals, and each duration is its residual times psi.
     """
     if form == PLAIN_ACD and not generate:
-        return _walk(PLAIN_ACD, params, stack_floats(), sample, path, np.bool_(False))
+        return _walk(PLAIN_ACD, params, stack_floats(), sample, path, generate)
     return _walk(form, params, path.state, sample, path, generate)
 
 

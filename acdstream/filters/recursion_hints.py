@@ -1,6 +1,7 @@
 """Hints that let LLVM reduce the general recursion to a few instructions for a constant form."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numba
 from numba.core import cgutils
@@ -9,7 +10,12 @@ from numba.extending import intrinsic
 STACK_FLOATS = 32
 
 
-@intrinsic
+def _hint(definition: Callable[[Any], Any]) -> Callable[[], Any]:
+    """An intrinsic, typed as kernels call it: without numba's typing context."""
+    return cast(Callable[[], Any], intrinsic(definition))
+
+
+@_hint
 def keep_loops_plain(typing_context: Any) -> Any:
     """Leave the calling kernel's loops as written.
 
@@ -19,7 +25,7 @@ def keep_loops_plain(typing_context: Any) -> Any:
     return _marking("minsize", "optsize")
 
 
-@intrinsic
+@_hint
 def keep_out_of_line(typing_context: Any) -> Any:
     """Never merge the calling kernel into its callers, whose loops then stay small."""
     return _marking("noinline")
@@ -37,7 +43,7 @@ def _marking(*attributes: str) -> Any:
     return numba.types.none(), mark
 
 
-@intrinsic
+@_hint
 def stack_floats(typing_context: Any) -> Any:
     """STACK_FLOATS unset numbers that can live in registers, until the calling kernel returns."""
     array_type = numba.float64[::1]

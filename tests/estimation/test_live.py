@@ -48,12 +48,14 @@ def test_every_model_refits_to_something_near_the_truth(refitted):
 def test_the_live_gradient_is_that_of_log_psi(refitted):
     model, found = refitted
     scored = len(model.names)
+    inside = 0.98 * found.params[:scored] + 0.02 * model.prior[:scored]
+    params = np.r_[inside, found.params[scored:]]
 
     def log_psi(values):
-        return np.log(run(model, np.r_[values, found.params[scored:]], CLUSTERED[:40])[-1, PSI])
+        return np.log(run(model, np.r_[values, params[scored:]], CLUSTERED[:40])[-1, PSI])
 
-    expected = differences(log_psi, found.params[:scored], 1e-7)
-    gradient = run(model, found.params, CLUSTERED[:40])[-1, GRADIENT:]
+    expected = differences(log_psi, inside, 1e-7)
+    gradient = run(model, params, CLUSTERED[:40])[-1, GRADIENT:]
     np.testing.assert_allclose(gradient, expected, rtol=1e-4, atol=1e-6)
 
 
