@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from acdstream.connectors.fields.faults import Fault, Rows, faults_where
 from acdstream.connectors.fields.kinds import QUOTE, TRADE
 from acdstream.connectors.fields.moments import as_text, joined
-from acdstream.connectors.fields.names import zone_in
+from acdstream.connectors.fields.names import fraction_unit
 from acdstream.connectors.fields.numbers import NumberReader
 from acdstream.connectors.fields.plans import Plan
 from acdstream.connectors.fields.scanning import ZONE, scan_ids
@@ -21,7 +21,7 @@ from acdstream.connectors.fields.spellings import DateOrder
 from acdstream.connectors.fields.symbols import MISSING, SymbolTable, why_unusable
 from acdstream.connectors.fields.times import TimeReader
 from acdstream.connectors.fields.zones import LocalClock
-from acdstream.market.stamps import DAY
+from acdstream.market.stamps import DAY, SECOND
 from acdstream.market.ticks import TickBatch
 from acdstream.settings.loading import Settings
 
@@ -79,7 +79,7 @@ class Converter:
         zones = {
             "--timezone": context.settings.timezone,
             "the layout": plan.layout.timezone,
-            "the column's name": zone_in(plan.roles.get("time", "")),
+            "the columns": plan.zone,
             "the calendar": context.calendar_zone,
         }
         self.zone_source, zone = next((source, zone) for source, zone in zones.items() if zone)
@@ -147,6 +147,11 @@ class Converter:
         self, columns: dict[str, pl.Series], symbols: pl.Series
     ) -> tuple[NDArray[np.int64], list[Fault]]:
         (time, forms), faults = self.times.read(columns["time"], columns.get("date"))
+        if "fraction" in columns:
+            counts = as_text(columns["fraction"]).cast(pl.Float64, strict=False).to_numpy()
+            parts = counts.clip(-1, SECOND) * (fraction_unit(self.plan.roles["fraction"]) or 0)
+            fits = (time % SECOND == 0) & (parts >= 0) & (parts < SECOND)
+            time += np.where(fits, parts, 0).astype(np.int64)
         if self._context.learns:
             zeros = (forms != 0) & (time < 2 * DAY)
             self._is_after_1970 |= bool(np.mean(time > 365 * DAY) > 0.5)

@@ -77,7 +77,9 @@ def profile(column: pl.Series) -> Profile:
         "date": dated & (values % DAY == 0).all(),
         "stamp": (dated & (forms & CLOCK > 0)) | (forms == NUMBER),
         "clock": forms & CLOCK > 0,
-        "text": text.filter(filled).str.contains(r"^0\d+$").to_numpy(),
+        "text": np.full(
+            len(forms), text.str.contains(r"^0\d+$").any() and text.str.len_bytes().n_unique() < 3
+        ),
         "number": ~np.isnan(numbers[filled]),
     }
     holds = next((kind for kind, fits in shares.items() if fits.sum() * 2 > len(fits)), "text")
@@ -114,17 +116,20 @@ def finest_if_same(times: Sequence[Profile]) -> Profile | None:
 
 
 def content_by_values(profiles: Sequence[Profile]) -> str | None:
-    """ "bar" or "quote", if columns without names behave like those."""
+    """The kind bar or quote, if columns without names behave like those."""
     columns = [each.numbers for each in profiles if each.holds == "number"]
     for opens, high, low, close in zip(*(columns[step:] for step in range(4)), strict=False):
         within = (low <= np.minimum(opens, close)) & (np.maximum(opens, close) <= high)
         if np.mean(within & (high < 2 * low)) > 0.9:
             return "bar"
     prices = [each for each in columns if np.nan_to_num(each % 1).any() or not _is_monotone(each)]
-    for bid, ask in combinations(prices[:6], 2):
-        if np.mean((bid <= ask) & (ask < 1.02 * bid)) > 0.9 and np.mean(bid < ask) > 0.5:
-            return "quote"
-    return None
+    near = [
+        (first, second)
+        for first, second in combinations(prices[:6], 2)
+        if np.mean(np.abs(first - second) < 0.02 * first) > 0.9
+    ]
+    # With a third such column, one of them is the price of a trade.
+    return "quote" if len(near) == 1 and np.mean(near[0][0] != near[0][1]) > 0.5 else None
 
 
 def roles_by_values(profiles: Sequence[Profile], needed: bool) -> dict[str, str]:

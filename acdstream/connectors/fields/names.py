@@ -38,11 +38,17 @@ NAMES = {
         "bid": "bid bidprice bidpx bestbid bestbidprice bid1 bidprice1 bidpx00 bp",
         "ask": "ask askprice askpx bestask bestaskprice ask1 askprice1 askpx00 ap offer ofr "
         "offerprice bestoffer",
+        "zone": "timezone tz zone",
         "kind": "type event eventtype kind msgtype messagetype ticktype recordtype updatetype "
         "action channel feed ev e op method status cancelled canceled iscancelled iscanceled "
         "corr trcorr correction tradecorrectionindicator",
     }.items()
 }
+_FRACTIONS = {
+    name: 10**power
+    for stem, power in (("milli", 6), ("micro", 3), ("nano", 0))
+    for name in (f"{stem}s", f"{stem}sec", f"{stem}second", f"{stem}seconds")
+} | {"ms": 10**6, "msec": 10**6, "usec": 10**3, "nsec": 1}
 _TIME_WORDS = {"time", "timestamp", "datetime", "ts", "stamp"}
 _OTHER_TIMES = vocabulary(
     "zone delta expiry expiration settlement settle maturity force frame offset elapsed"
@@ -114,26 +120,39 @@ def named_outer_first(fields: Sequence[str], role: str) -> list[str]:
 
 
 def count_known(cells: Sequence[str]) -> int:
-    """How many roles a row would name, if it were the header."""
-    return sum(bool(named(cells, role)) for role in NAMES)
+    """How many cells of a row would name a role, if it were the header."""
+    return len({name for role in NAMES for name in named(cells, role)[:1]})
 
 
 def is_arrival_time(name: str) -> bool:
     return bool(_ARRIVAL.search(key(name)))
 
 
+def fraction_unit(name: str) -> int | None:
+    """The nanoseconds in one unit, for a field that holds only the fraction of a second."""
+    return _FRACTIONS.get("".join(words(name)))
+
+
 def zone_in(name: str) -> str | None:
     """The zone that a name like "Time (UTC)" states."""
+    if name.endswith("[G]"):
+        return "UTC"
     return next((_ZONES[word] for word in words(name) if word in _ZONES), None)
 
 
 def content_by_names(fields: Sequence[str]) -> str | None:
-    """ "bar" or "book", if the names show that the records are those."""
+    """The kind bar or book, if the names show that the records are those."""
     keys = {key(name) for name in fields}
     firsts = {words(name)[0] for name in fields if words(name)}
     if {"bids", "asks"} & firsts or {"issnapshot", "changes"} & keys:
         return "book"
-    if {"price", "tradeprice"} & keys:
+    if {"price", "tradeprice"} & keys and keys & {
+        "size",
+        "qty",
+        "quantity",
+        "tradesize",
+        "tradeid",
+    }:
         return None
     bars = {"open", "high", "low"} <= firsts or {"o", "h", "l", "c"} <= keys
     return "bar" if bars or ("close" in keys and not named(fields, "price")) else None

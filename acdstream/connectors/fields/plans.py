@@ -20,11 +20,13 @@ from acdstream.connectors.fields.matching import GENERAL
 from acdstream.connectors.fields.names import (
     content_by_names,
     find_field,
+    fraction_unit,
     key,
     named,
     named_outer_first,
+    zone_in,
 )
-from acdstream.connectors.fields.time_choice import choose_date, choose_time, listed
+from acdstream.connectors.fields.time_choice import choose_date, choose_time, choose_zone, listed
 from acdstream.errors import InputError
 from acdstream.settings.input import InputSettings, Layout
 
@@ -46,6 +48,8 @@ class Plan:
     """Stated kinds, by field and value."""
     worded: dict[str, str] = field(default_factory=dict)
     """Fields whose words give the kind, each with the kind of a word that is not known."""
+    zone: str | None = None
+    """The zone that the fields themselves state."""
     problem: str | None = None
     """Why no record with these fields can be read as a tick."""
     remarks: list[str] = field(default_factory=list)
@@ -161,6 +165,8 @@ def _content(plan: Plan, fields: Sequence[str], settings: InputSettings, profile
     ):
         return guessing.content_by_values(list(profiles.values())) or TRADE
     quotes = "price" not in plan.roles and ("bid" in plan.roles or "ask" in plan.roles)
+    # A ticker message repeats the last trade's price with each change of the quotes.
+    quotes |= not profiles and "bid" in plan.roles and "last" in key(plan.roles.get("price", ""))
     own = [name for name in fields if not name.startswith("info.")]
     return content_by_names(own) or (QUOTE if quotes else TRADE)
 
@@ -177,6 +183,11 @@ def _time_roles(plan: Plan, fields: Sequence[str], decided: set[str], profiles: 
         raise InputError(f"found no time among {listed(fields)}. Name it with --time-column.")
     if "date" not in decided and (date := choose_date(free, plan.roles["time"], profiles)):
         plan.roles["date"] = date
+    if fraction := next((name for name in free if fraction_unit(name)), None):
+        plan.roles["fraction"] = fraction
+    plan.zone = zone_in(plan.roles["time"])
+    if profiles and plan.zone is None:
+        plan.zone = choose_zone([profiles[name] for name in named(free, "zone")])
 
 
 def _guess_roles(
@@ -222,7 +233,8 @@ def _choose_kinds(
         return
     free = [name for name in fields if name not in plan.roles.values()]
     scope = plan.roles.get("price", "").rpartition(".")[0]
-    inner = {name.rpartition(".")[2]: name for name in free if name.rpartition(".")[0] == scope}
+    near = [name for name in free if name.rpartition(".")[0] == scope or name.endswith(".channel")]
+    inner = {name.rpartition(".")[2]: name for name in near}
     for name in [*named(free, "kind"), *(inner[each] for each in named(list(inner), "kind"))]:
         plan.worded[name] = _unknown_kind(plan, name, profiles)
     for name, each in (profiles or {}).items():

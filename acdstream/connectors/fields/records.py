@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from acdstream.connectors.fields.matching import GENERAL, column_names, match_unnamed
-from acdstream.connectors.fields.names import named, vocabulary
+from acdstream.connectors.fields.names import content_by_names, named, vocabulary
 from acdstream.connectors.fields.symbols import NESTED
 from acdstream.settings.input import Layout
 
@@ -22,6 +22,7 @@ Record = dict[str, Any]
 _STRING = re.compile(rb'"[^"\\]*(?:\\.[^"\\]*)*"')
 _BRACKETS = bytes.maketrans(b"{}", b"[]")
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_MAX_NESTING_IN_TEXT = 8
 _CONTAINERS = (dict, list)
 
 
@@ -90,17 +91,19 @@ def records_of(
 def _from_object(
     value: Record, layouts: Sequence[Layout], outer: Record
 ) -> Iterator[tuple[Record, Layout | None]]:
-    wrapped = [name for name in ENVELOPES.intersection(value) if _holds_records(value[name])]
-    if not wrapped or "price" in value:
+    if rows := _transposed(value):
+        yield from records_of(rows, layouts, outer)
+        return
+    wrapped = {} if "price" in value else _wrapped(value)
+    if not wrapped:
         own = _flattened(value)
         if outer and _times(tuple(own)):
             stale = _times(tuple(outer))
             outer = {name: item for name, item in outer.items() if name not in stale}
         yield outer | own, None
         return
-    outer = outer | {name: item for name, item in value.items() if _is_plain(item)}
-    for name in sorted(wrapped):
-        inner = value[name]
+    outer = outer | _flattened({name: item for name, item in value.items() if name not in wrapped})
+    for inner in wrapped.values():
         if isinstance(inner, dict) and (symbols := _by_symbol(inner)):
             for symbol in symbols:
                 yield from records_of(inner[symbol], layouts, outer | {"symbol": symbol})
@@ -115,10 +118,35 @@ def _by_symbol(value: Record) -> list[str]:
     return lists if symbols and len(value) - len(lists) <= 1 else []
 
 
-def _holds_records(value: Any) -> bool:
-    if isinstance(value, list):
-        return bool(value) and isinstance(value[0], _CONTAINERS)
-    return isinstance(value, dict)
+def _wrapped(value: Record) -> Record:
+    """The fields that hold the records, if this is an envelope."""
+    wrapped = {}
+    for name, item in value.items():
+        first = item[0] if type(item) is list and item else None
+        if name not in ENVELOPES:
+            timed = type(first) is dict and _times(tuple(first))
+            if timed and not named(list(value), "price") and not content_by_names(list(value)):
+                wrapped[name] = item
+        elif type(item) is dict or type(first) in _CONTAINERS:
+            wrapped[name] = item
+        elif type(item) is str and item.startswith(("{", "[{")):
+            wrapped[name] = parse(item.encode(), _MAX_NESTING_IN_TEXT)
+    return wrapped
+
+
+def _transposed(value: Record) -> list[Record] | None:
+    """The rows of a table stored by columns, as pandas and others write one."""
+    if not value or _is_plain(next(iter(value.values()))):
+        return None
+    names, rows = value.get("columns"), value.get("data")
+    if type(names) is list and type(rows) is list and all(type(row) is list for row in rows):
+        return [dict(zip(map(str, names), row, strict=False)) for row in rows]
+    if not _times(tuple(value)) or any(map(_is_plain, value.values())):
+        return None
+    columns = [list(item.values()) if type(item) is dict else item for item in value.values()]
+    if len(set(map(len, columns))) > 1:
+        return None
+    return [dict(zip(value, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def _is_plain(value: Any) -> bool:

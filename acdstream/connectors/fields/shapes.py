@@ -43,7 +43,7 @@ def has_quick_way(fields: Sequence[str], converter: Converter, context: Context)
         and converter.times.reads_plainly
         and converter.numbers.mark != ","
         and plan.layout.price_divisor == 1
-        and not (plan.problem or stated.quotes or "suffix" in plan.roles)
+        and not (plan.problem or stated.quotes or {"suffix", "fraction"} & set(plan.roles))
         and len(used) == len(set(used))
         and len(fields) <= _MAX_FIELDS
         and all(name.isprintable() and not {".", '"', "\\"} & set(name) for name in fields)

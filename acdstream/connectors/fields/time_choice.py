@@ -6,6 +6,7 @@ from acdstream.connectors.fields.faults import quoted
 from acdstream.connectors.fields.guessing import Profile, finest_if_same, unnamed_times
 from acdstream.connectors.fields.names import NAMES, is_arrival_time, key, named, named_outer_first
 from acdstream.errors import InputError
+from acdstream.settings.hours import checked_zone
 
 
 def choose_time(
@@ -44,6 +45,15 @@ def choose_date(
         if len(dates) > 1:
             raise InputError(f"{listed(dates)} all hold dates. Choose one with --date-column.")
     return next((name for name in dates if name != time), None)
+
+
+def choose_zone(columns: Sequence[Profile]) -> str | None:
+    """The zone that a column of zones gives, if it is the same in all rows."""
+    names = list(columns[0].values) if columns else []
+    try:
+        return checked_zone(names[0]) if len(names) == 1 else None
+    except ValueError:
+        return None
 
 
 def listed(names: Sequence[str]) -> str:

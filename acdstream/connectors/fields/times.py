@@ -70,7 +70,8 @@ class TimeReader:
             return
         if self._unit is None and np.mean(forms != 0) < 0.5 and (has_dates or self._date):
             serial = not has_dates and _are_days_near(numbers.to_numpy(), self._date)
-            self._unit = "days" if serial else _unit_after_midnight(numbers.to_numpy())
+            padded = sample.str.contains(r"^0\d{5}").any()
+            self._unit = "days" if serial else _unit_after_midnight(numbers.to_numpy(), padded)
         if self._unit == "hhmmss":
             self._clock_decimals = _clock_decimals(numbers.to_numpy(), sample)
         self.description = self._described(float(np.median(numbers.to_numpy())))
@@ -126,9 +127,8 @@ class TimeReader:
         distinct = text.unique(maintain_order=True)
         days = moments_of(distinct.str.replace(r"[ T]\d{1,2}:\d\d.*", ""), self._order)
         serial = _spreadsheet_moments(distinct)
-        days = Moments(
-            *(np.where(serial.forms & DATE, *pair) for pair in zip(serial, days, strict=True))
-        )
+        is_serial = serial.forms & DATE > 0
+        days.values[is_serial], days.forms[is_serial] = serial.values[is_serial], DATE
         rows = text.cast(pl.Enum(distinct)).to_physical().to_numpy()
         return Moments(days.values[rows], days.forms[rows])
 
@@ -190,7 +190,7 @@ def _are_days_near(numbers: NDArray[np.float64], date: datetime.date | None) -> 
     return bool(np.mean(np.abs(numbers - serial) < 40) > 0.9)
 
 
-def _unit_after_midnight(numbers: NDArray[np.float64]) -> str | None:
+def _unit_after_midnight(numbers: NDArray[np.float64], padded: bool) -> str | None:
     """The coarsest unit in which the numbers fit in a day, unless they are clock digits."""
     top = float(np.quantile(numbers, 0.99, method="lower"))
     unit = next((unit for unit, power in POWERS.items() if top * 10**power <= DAY), None)
@@ -200,7 +200,7 @@ def _unit_after_midnight(numbers: NDArray[np.float64]) -> str | None:
     # 093000 to 160000 would be the first minutes after midnight, in the next finer unit.
     early = unit is None or (unit != "s" and top * 10 ** POWERS[unit] < 240 * SECOND)
     proven = len(np.unique(seconds)) >= 20 and np.ptp(seconds) >= 200
-    return "hhmmss" if early or proven else unit
+    return "hhmmss" if early or proven or padded else unit
 
 
 def _decimals_to_fit(top: float) -> int:

@@ -17,6 +17,7 @@ from acdstream.connectors.fields.scanning import DATE, NUMBER
 from acdstream.connectors.fields.spellings import DateOrder, respelled
 from acdstream.connectors.fields.time_choice import listed
 from acdstream.connectors.files.delimited import delimited_table
+from acdstream.connectors.files.filler import filler_rows
 from acdstream.connectors.files.formats import naming, open_content, rereadable, shown_name
 from acdstream.connectors.files.json_text import is_json
 from acdstream.connectors.files.sources import find_files
@@ -68,7 +69,7 @@ def _read(
             if date
             else np.zeros(0, "datetime64[D]")
         )
-        reader = NumberReader(settings.decimal, table.detected.get("separator") == ";")
+        reader = NumberReader(settings.decimal, table.comma_likely)
         return days, _numbers(frame[column], reader, table.unit, lines)
 
 
@@ -95,15 +96,12 @@ def _value_column(profiles: dict[str, Profile], name: str | None, table: Table) 
         if stated := stated_field(table.sample.columns, name):
             return stated
         raise InputError(f"found no column {name!r}, only {listed(table.sample.columns)}")
+    times = named(list(profiles), "time") + named(list(profiles), "date")
     numbers = [
         name
         for name, each in profiles.items()
         if each.holds == "number"
-        or (
-            np.isfinite(each.numbers).any()
-            and not named([name], "time") + named([name], "date")
-            and each.holds != "date"
-        )
+        or (each.holds == "stamp" and name not in times and np.isfinite(each.numbers).any())
     ]
     found = (
         [name for name in numbers if not profiles[name].counts_rows] or numbers or list(profiles)
@@ -121,8 +119,8 @@ def _rows(table: Table, columns: list[str]) -> tuple[pl.DataFrame, Rows]:
     for chunk in table.chunks(table.sample.columns):
         for fault in chunk.faults:
             raise InputError(f"{table.unit} {fault.rows[0]}: {fault.explain(0)}")
-        cells = [as_text(each).str.strip_chars().fill_null("") for each in chunk.frame]
-        kept = np.any([((each != "") & (each != each.name)).to_numpy() for each in cells], axis=0)
+        is_text = set(chunk.frame.dtypes) == {pl.String}
+        kept = ~(filler_rows(chunk.frame) & is_text)
         frames.append(
             pl.DataFrame([chunk.frame[name].filter(kept) for name in dict.fromkeys(columns)])
         )

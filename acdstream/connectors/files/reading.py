@@ -12,17 +12,16 @@ from acdstream.connectors.fields.documents import DocumentReader
 from acdstream.connectors.fields.faults import Fault, quoted
 from acdstream.connectors.fields.kinds import QUOTE, TRADE
 from acdstream.connectors.fields.matching import GENERAL, column_names, match_named, match_unnamed
-from acdstream.connectors.fields.moments import as_text
-from acdstream.connectors.fields.names import NAMES, key
-from acdstream.connectors.fields.plans import make_plan
+from acdstream.connectors.fields.plans import Plan, make_plan
 from acdstream.connectors.fields.scanning import count_steps_back
 from acdstream.connectors.fields.time_choice import listed
 from acdstream.connectors.files.delimited import delimited_table
 from acdstream.connectors.files.file_names import date_from, symbol_from
+from acdstream.connectors.files.filler import without_filler
 from acdstream.connectors.files.formats import open_content
 from acdstream.connectors.files.json_text import JsonFile, is_json
 from acdstream.connectors.files.report import FileReport
-from acdstream.connectors.files.tables import Chunk, Table, read_ahead
+from acdstream.connectors.files.tables import Table, distinct_names, read_ahead
 from acdstream.connectors.files.text import Text
 from acdstream.connectors.files.unpacking import Content
 from acdstream.connectors.vendors.catalog import layouts_for
@@ -101,23 +100,9 @@ class FileReading:
     def _from_table(self, table: Table) -> Iterator[Converted]:
         self.report.unit = table.unit
         self.report.detected |= table.detected
-        layouts, sample = layouts_for(self._stated), table.sample
-        if not sample.width:
+        if not table.sample.width:
             return
-        if table.has_header:
-            layout = match_named(layouts, sample.columns, self._path.name)
-        else:
-            layout = match_unnamed(layouts, sample.head(20).rows(), self._path.name)
-        if layout is GENERAL and self._stated.layout not in (None, "general"):
-            if len(layouts) > 1:
-                raise InputError(
-                    f"the file has none of the layouts {listed([e.name for e in layouts])}"
-                )
-            layout = layouts[0]
-        if not table.has_header:
-            sample = sample.clone()
-            sample.columns = column_names(layout, sample.width)
-        plan = make_plan(sample.columns, layout, self._stated, sample)
+        plan, names = self._plan(table)
         if plan.holds not in (TRADE, QUOTE if self._stated.quotes else TRADE):
             self.report.skipped[plan.holds] += 0
             return
@@ -125,49 +110,42 @@ class FileReading:
             if self._text and self._text.unknown_bytes:
                 raise InputError(f"{plan.problem} Besides, {self._text.encoding_advice()}.")
             raise InputError(plan.problem)
-        comma_likely = table.detected.get("separator") == ";"
-        date = date_from(self._path, layout)
-        converter = Converter(plan, replace(self._context, date=date, comma_likely=comma_likely))
-        named = symbol_from(self._path, layout, self._alone)
-        self._symbol = self._stated.default_symbol or table.sheet or named
+        date = date_from(self._path, plan.layout)
+        context = replace(self._context, date=date, comma_likely=table.comma_likely)
+        converter = Converter(plan, context)
+        named = table.sheet or symbol_from(self._path, plan.layout, self._alone)
+        self._symbol = self._stated.default_symbol or named
         fallback = self._stated.default_symbol if "symbol" in plan.roles else self._symbol
-        own_names = dict(zip(table.sample.columns, sample.columns, strict=True))
-        used = [name for name in own_names if own_names[name] in plan.fields]
+        used = [column for column, name in names.items() if name in plan.fields]
         for chunk in read_ahead(table.chunks(used)):
-            frame = chunk.frame.clone()
-            frame.columns = [own_names[name] for name in frame.columns]
-            symbols = pl.repeat(fallback, len(frame), dtype=pl.String, eager=True)
-            found = converter.convert(frame.to_dict(), symbols)
-            found.faults = self._without_furniture(found.faults, frame, chunk)
+            symbols = pl.repeat(fallback, len(chunk.frame), dtype=pl.String, eager=True)
+            found = converter.convert({names[each.name]: each for each in chunk.frame}, symbols)
+            found.faults = without_filler(found.faults, chunk, table.unit)
             found = found.renumbered(chunk.lines)
             found.faults += chunk.faults
             yield found
-        self._describe(converter, [name for name in sample.columns if name not in plan.fields])
+        self._describe(converter, [name for name in names.values() if name not in plan.fields])
         if titles := table.detected.get("title_lines"):
-            self.report.remarks.append(f"passed over {titles} lines above the first row")
+            self.report.remarks.append(f"lines passed over above the first row: {titles}")
 
-    def _without_furniture(
-        self, faults: list[Fault], frame: pl.DataFrame, chunk: Chunk
-    ) -> list[Fault]:
-        """Blank rows, comments and repeated headers are no bad rows."""
-        kept = []
-        for fault in faults:
-            if fault.reason == "bad_time" and not fault.fatal:
-                cells = [
-                    as_text(each.gather(fault.rows)).str.strip_chars().fill_null("")
-                    for each in frame
-                ]
-                blank = np.all([(each == "").to_numpy() for each in cells], axis=0)
-                named = [
-                    (each.str.to_lowercase() == each.name.lower()).to_numpy() for each in cells
-                ]
-                header = np.all(named, axis=0)
-                for row in fault.rows[~header & ~blank][:100].tolist():
-                    _check_no_new_header(frame.row(row), self.report.unit, chunk.lines[row])
-                fault = fault.only(~blank & ~header)
-            if len(fault.rows):
-                kept.append(fault)
-        return kept
+    def _plan(self, table: Table) -> tuple[Plan, dict[str, str]]:
+        """The plan, and what it calls each of the table's columns."""
+        layouts, sample = layouts_for(self._stated), table.sample.clone()
+        if table.has_header:
+            layout = match_named(layouts, sample.columns, self._path.name)
+        else:
+            layout = match_unnamed(layouts, sample.head(20).rows(), self._path.name)
+        if layout is GENERAL and layouts and self._stated.layout:
+            if len(layouts) > 1:
+                names = listed([each.name for each in layouts])
+                raise InputError(
+                    f"the file fits none of {names}. Give one as --layout to force it."
+                )
+            layout = layouts[0]
+        if not table.has_header:
+            sample.columns = distinct_names(column_names(layout, sample.width))
+        plan = make_plan(sample.columns, layout, self._stated, sample)
+        return plan, dict(zip(table.sample.columns, sample.columns, strict=True))
 
     def _describe(self, converter: Converter, unused: list[str]) -> None:
         plan, remarks = converter.plan, list(converter.plan.remarks)
@@ -196,12 +174,3 @@ class FileReading:
         if converter.negative_sizes:
             remarks.append("has negative sizes, which were taken as sales of that size")
         self.report.remarks += [each for each in remarks if each not in self.report.remarks]
-
-
-def _check_no_new_header(cells: tuple[object, ...], unit: str, line: int) -> None:
-    """Files with their columns in another order, joined into one, would be misread."""
-    names = [key(str(cell)) for cell in cells]
-    if sum(any(name in NAMES[role] for role in NAMES) for name in names if len(name) > 3) >= 2:
-        raise InputError(
-            f"{unit} {line} is a second header, with other columns. Split the file there."
-        )

@@ -36,6 +36,11 @@ class Table:
     sheet: str | None = None
     """Set if the file has several tables."""
 
+    @property
+    def comma_likely(self) -> bool:
+        """Semicolons go with decimal commas."""
+        return self.detected.get("separator") == ";"
+
 
 def distinct_names(names: Sequence[str]) -> list[str]:
     """No name empty or twice, and none that polars would take for a pattern, as it does ^a$."""

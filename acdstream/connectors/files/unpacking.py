@@ -117,7 +117,8 @@ class Unpacker:
         found = False
         for member in _guarded(members, content):
             found = True
-            yield from self._inside(member) if member.path != content.path else [member]
+            is_workbook = member.path == content.path
+            yield from [member] if is_workbook else self._inside(member)
         if not found:
             raise InputError(f"{content.name}: the archive holds no data files")
 

@@ -112,8 +112,14 @@ def test_clock_digits_are_told_from_seconds_by_their_gaps(tmp_path):
     seconds = range(7 * 3600, 7 * 3600 + 600, 7)
     expected = [from_rfc3339("2024-03-14T00:00:00Z") + each * SECOND for each in seconds]
     digits = [f"{each // 3600}{each // 60 % 60:02}{each % 60:02}" for each in seconds]
+    assert times(tmp_path, ["070000"], name="A_20240314.csv") == expected[:1]
     for cells in (seconds, digits):
         assert times(tmp_path, cells, name="A_20240314.csv") == expected
+
+
+def test_columns_for_the_fraction_and_the_zone(tmp_path):
+    cells = ["2024-03-14 09:30:05\t250\tAmerica/New_York"]
+    assert times(tmp_path, cells, "time\tms\ttimezone") == [NOON + 250 * 10**6]
 
 
 def test_a_time_without_a_date_needs_one(tmp_path):

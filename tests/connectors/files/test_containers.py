@@ -92,6 +92,12 @@ JSON = {
     "indented documents": "\n".join(json.dumps(record, indent=1) for record in RECORDS),
     "envelope": json.dumps({"time": 1, "results": RECORDS}, indent=2),
     "nested": "\n".join(json.dumps({"offset": 1, "trade": record}) for record in RECORDS),
+    "unknown envelope": json.dumps({"time": 1710423009, "fills": RECORDS}),
+    "text in an envelope": "\n".join(
+        json.dumps({"ts": 1, "payload": json.dumps(each)}) for each in RECORDS
+    ),
+    "by columns": pd.DataFrame(RECORDS).to_json(),
+    "split": pd.DataFrame(RECORDS).to_json(orient="split"),
     "one long line": json.dumps(RECORDS) + " " * 5_000_000,
 }
 

@@ -118,6 +118,8 @@ OTHERS = [
     ([0, ["10", "11", "1710423005.25", "1", "2"], "spread", "AB"], "other"),
     ({"timestamp": MS, "symbol": "AB", "bids": [[10, 1]], "asks": []}, "book"),
     ({"timestamp": MS, "symbol": "AB", "bid": 10, "ask": 11}, "quote"),
+    ({"timestamp": MS, "last": 10, "bid": 10, "ask": 11}, "quote"),
+    ({"arg": {"channel": "mark-price"}, "data": [{"ts": MS, "px": 10}]}, "other"),
     ([], "empty"),
 ]
 QUOTES = [
