@@ -12,7 +12,8 @@ Page = Literal["report", "live"]
 _FOLDER = Path(__file__).parent
 _SHARED = (
     *("elements", "words", "tabs", "charts"),
-    *("evidence", "incident", "incidents", "symbol_charts", "symbols"),
+    *("time_axis", "evidence", "sparkline", "incident", "incidents"),
+    *("symbol_charts", "symbols"),
 )
 _SCRIPTS = {
     "report": (*_SHARED, "heat_map", "run", "evaluation", "report"),

@@ -226,6 +226,8 @@ def test_on_a_phone_the_evidence_opens_under_its_row(browser, report):
         expect(pane.locator("h2")).to_be_in_viewport()
         for section in ("Incidents", "Symbols", "Budget and input", "Evaluation"):
             tab.click(f"#tabs >> text={section}")
+            if section == "Symbols":
+                tab.locator("#symbol-list .row").first.click()
             plotted(tab, "main > section:not([hidden]) .chart")
             assert fits_the_screen(tab), section
 

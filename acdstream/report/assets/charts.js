@@ -1,7 +1,11 @@
 // The look that all charts share.
 
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-const faint = (name, opacity) => `rgba(${colour(name).match(/\w\w/g).map((hex) => parseInt(hex, 16))},${opacity})`;
+const colour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const faint = (name, opacity) =>
+  `rgba(${colour(name)
+    .match(/\w\w/g)
+    .map((hex) => parseInt(hex, 16))},${opacity})`;
 const seriesColour = (index) => colour(`series-${index % 6}`);
 
 /** Plotly reads a few HTML tags in any string, so users' text must pass through this. */
@@ -21,10 +25,27 @@ function axis(options = {}) {
 }
 
 function panelTitle(words, y, yshift = 0) {
-  return { text: words, xref: "paper", x: 0, xanchor: "left", yref: "paper", y, yanchor: "bottom", yshift, showarrow: false };
+  return {
+    text: words,
+    xref: "paper",
+    x: 0,
+    xanchor: "left",
+    yref: "paper",
+    y,
+    yanchor: "bottom",
+    yshift,
+    showarrow: false,
+  };
 }
 
-const legendOnTop = { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false };
+const legendOnTop = {
+  orientation: "h",
+  x: 0,
+  y: 1,
+  yanchor: "bottom",
+  itemclick: false,
+  itemdoubleclick: false,
+};
 const chartBox = (label) => element("div.chart", { role: "img", "aria-label": label });
 
 const resizing = new ResizeObserver((entries) => {
@@ -35,7 +56,11 @@ const resizing = new ResizeObserver((entries) => {
 });
 
 function draw(box, traces, layout) {
-  const font = { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("muted") };
+  const font = {
+    family: getComputedStyle(document.body).fontFamily,
+    size: 12,
+    color: colour("muted"),
+  };
   const whole = {
     font,
     width: box.clientWidth || undefined,
@@ -45,7 +70,12 @@ function draw(box, traces, layout) {
     plot_bgcolor: "rgba(0,0,0,0)",
     showlegend: false,
     dragmode: false,
-    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("line"), align: "left", font: { ...font, color: colour("ink") } },
+    hoverlabel: {
+      bgcolor: colour("card"),
+      bordercolor: colour("line"),
+      align: "left",
+      font: { ...font, color: colour("ink") },
+    },
     ...layout,
   };
   resizing.observe(box);
@@ -65,7 +95,9 @@ function refillPane(pane, ...children) {
 function dayTicks(days, most, offset = 0) {
   const long = days.at(-1) - days[0] > 300;
   const step = Math.ceil((days.length / most) * (long ? 1.5 : 1));
-  const slots = days.map((_, slot) => slot).filter((slot) => slot % step === (long ? step >> 1 : 0));
+  const slots = days
+    .map((_, slot) => slot)
+    .filter((slot) => slot % step === (long ? step >> 1 : 0));
   return {
     tickvals: slots.map((slot) => slot + offset),
     ticktext: slots.map((slot) => dayName(days[slot], long)),

@@ -34,19 +34,33 @@ const badge = (style, label) => text(`span.badge.${style}`, label);
 const card = (title, ...children) => text("section.card.padded", text("h2", title), children);
 
 function figure(label, value, note, style = "plain") {
-  return text(`div.figure.${style}`, text("dt", label), text("dd", value), note && text("dd.note", note));
+  return text(
+    `div.figure.${style}`,
+    text("dt", label),
+    text("dd", value),
+    note && text("dd.note", note),
+  );
 }
 
 /** A column is `[title, row => cell]`, with `true` as a third item for numbers. */
 function table(columns, rows) {
   const cell = (tag, numeric, content) => text(numeric ? `${tag}.number` : tag, content);
-  const head = text("tr", columns.map(([title, , numeric]) => cell("th", numeric, title)));
-  const body = rows.map((row) => text("tr", columns.map(([, of, numeric]) => cell("td", numeric, of(row)))));
+  const head = text(
+    "tr",
+    columns.map(([title, , numeric]) => cell("th", numeric, title)),
+  );
+  const body = rows.map((row) =>
+    text(
+      "tr",
+      columns.map(([, of, numeric]) => cell("td", numeric, of(row))),
+    ),
+  );
   return text("div.scrolls", text("table", text("thead", head), text("tbody", body)));
 }
 
 function moreButton(hidden, step, onclick) {
-  const label = `Show ${count(Math.min(step, hidden))} more` + (hidden > step ? ` of ${count(hidden)}` : "");
+  const label =
+    `Show ${count(Math.min(step, hidden))} more` + (hidden > step ? ` of ${count(hidden)}` : "");
   return hidden > 0 && element("button.more", { type: "button", onclick }, label);
 }
 
@@ -57,14 +71,17 @@ function refill(list, ...rows) {
   list.prepend(...text("div", rows).childNodes);
   list.scrollTop = scrolled;
   if (focused.isConnected) return;
-  [...list.querySelectorAll("a")].find((each) => each.href === focused.href)?.focus({ preventScroll: true });
+  [...list.querySelectorAll("a")]
+    .find((each) => each.href === focused.href)
+    ?.focus({ preventScroll: true });
 }
 
 /** Marks the chosen row. Its pane sits beside the list, or under the row on a narrow screen. */
 function placePane(list, pane, key) {
   const rows = [...list.querySelectorAll(":scope > :not(.pane)")];
   const chosen = rows.find((row) => key !== undefined && row.dataset.key === key);
-  for (const row of list.querySelectorAll("a.row")) row.setAttribute("aria-current", row === chosen);
+  for (const row of list.querySelectorAll("a.row"))
+    row.setAttribute("aria-current", row === chosen);
   const before = narrow.matches && chosen ? chosen : list.parentElement;
   if (before.nextElementSibling === pane) return chosen;
   // To move the pane would close the keyboard of someone who is typing in it.

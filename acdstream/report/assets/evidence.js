@@ -1,70 +1,70 @@
-// An alert's evidence as a chart. Its points are even in open time, so point i covers i to i + 1.
-
-const TICK_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400]
-  .map((seconds) => seconds * SECOND);
-
-function openTimeAxis(ends) {
-  const gaps = ends.slice(1).map((end, index) => end - ends[index]);
-  const step = Math.max(1, [...gaps].sort((a, b) => a - b)[gaps.length >> 1] ?? 1);
-  const startOf = (point) => (point ? ends[point - 1] : ends[0] - step);
-  const holdsClose = (point) => ends[point] - startOf(point) > step * 1.02 + SECOND;
-  const position = (time) => {
-    const point = ends.findIndex((end) => end >= time);
-    if (point < 0) return ends.length + (time - ends.at(-1)) / step;
-    const [since, until] = [time - startOf(point), ends[point] - time];
-    return point + (point === 0 || since <= step ? since / step : Math.max(0, 1 - until / step));
-  };
-  const closes = ends.map((_, point) => point).filter(holdsClose);
-  return { ends, step, startOf, position, closes };
-}
-
-/** Round times on the exchange's clock, with the date on the first of each day. */
-function clockTicks({ ends, step, startOf, position }, most) {
-  const every = TICK_STEPS.find((each) => each >= (step * ends.length) / most) ?? DAY;
-  const ticks = [];
-  ends.forEach((end, point) => {
-    const round = end - (local(end) % every);
-    const crossed = Math.floor(local(end) / every) > Math.floor(local(startOf(point)) / every);
-    const time = every === DAY && end - round > step ? end : round;
-    const room = !ticks.length || position(time) - position(ticks.at(-1)) > (0.6 * ends.length) / most;
-    if (crossed && room && end - time <= step && position(time) < ends.length * 0.97) ticks.push(time);
-  });
-  const label = (time, index) => {
-    const date = index && dayOf(time) === dayOf(ticks[index - 1]) ? "" : `<br>${dayName(dayOf(time), false)}`;
-    return clock(time).slice(0, every < MINUTE ? 8 : 5) + date;
-  };
-  return { tickvals: ticks.map(position), ticktext: ticks.map(label) };
-}
+// An alert's evidence as a chart: activity, price, and the statistic against its threshold.
 
 function evidenceMarks(alert, timeAxis) {
   const last = timeAxis.ends.length;
   const within = (time) => Math.max(0, Math.min(last, timeAxis.position(time)));
-  const [onset, raised, end] = [within(alert.onset), within(alert.time), alert.end === null ? last : within(alert.end)];
+  const [onset, raised, end] = [
+    within(alert.onset),
+    within(alert.time),
+    alert.end === null ? last : within(alert.end),
+  ];
   const upright = (x, line) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line });
   const label = (x, words, xanchor, color) => ({
-    x, text: words, xanchor, yref: "paper", y: 1, yanchor: "bottom", showarrow: false, font: { color },
+    x,
+    text: words,
+    xanchor,
+    yref: "paper",
+    y: 1,
+    yanchor: "bottom",
+    showarrow: false,
+    font: { color },
   });
   const early = timeAxis.position(alert.onset) < -0.5;
   const [crowdedLeft, crowdedRight] = [onset < last * 0.14, raised > last * 0.88];
-  const hasRoom = (point) => timeAxis.closes.length <= 2 && point > 4 && [onset, raised].every((x) => Math.abs(x - point) > 4);
+  const hasRoom = (point) =>
+    timeAxis.closes.length <= 2 &&
+    point > 4 &&
+    [onset, raised].every((x) => Math.abs(x - point) > 4);
   const apart = raised - onset > last * 0.25;
-  const labels = (crowdedLeft || crowdedRight) && !apart
-    ? [label(crowdedLeft ? onset : raised, "onset, <b>alert</b>", crowdedLeft ? "left" : "right", colour("ink"))]
-    : [
-        label(onset, early ? "← onset" : "onset", crowdedLeft ? "left" : "right", colour("ink")),
-        label(raised, "<b>alert</b>", crowdedRight ? "right" : "left", colour(alert.level)),
-      ];
+  const labels =
+    (crowdedLeft || crowdedRight) && !apart
+      ? [
+          label(
+            crowdedLeft ? onset : raised,
+            "onset, <b>alert</b>",
+            crowdedLeft ? "left" : "right",
+            colour("ink"),
+          ),
+        ]
+      : [
+          label(onset, early ? "← onset" : "onset", crowdedLeft ? "left" : "right", colour("ink")),
+          label(raised, "<b>alert</b>", crowdedRight ? "right" : "left", colour(alert.level)),
+        ];
   return {
     shapes: [
-      { type: "rect", x0: onset, x1: end, yref: "paper", y0: 0, y1: 1, layer: "below", line: { width: 0 }, fillcolor: faint(alert.level, 0.07) },
-      ...timeAxis.closes.map((point) => upright(point + 0.5, { color: faint("muted", 0.6), width: 1 })),
+      {
+        type: "rect",
+        x0: onset,
+        x1: end,
+        yref: "paper",
+        y0: 0,
+        y1: 1,
+        layer: "below",
+        line: { width: 0 },
+        fillcolor: faint(alert.level, 0.07),
+      },
+      ...timeAxis.closes.map((point) =>
+        upright(point + 0.5, { color: faint("muted", 0.6), width: 1 }),
+      ),
       ...(early ? [] : [upright(onset, { color: colour("ink"), width: 1, dash: "3px,3px" })]),
       upright(raised, { color: colour(alert.level), width: 1.5 }),
     ],
     annotations: [
       ...labels,
       ...timeAxis.closes.filter(hasRoom).map((point) => ({
-        ...label(point + 0.5, "closed", "right", colour("muted")), yanchor: "top", textangle: -90,
+        ...label(point + 0.5, "closed", "right", colour("muted")),
+        yanchor: "top",
+        textangle: -90,
       })),
     ],
   };
@@ -75,7 +75,10 @@ function statisticOf(alert, evidence, { position }) {
   if (alert.kind !== "silence") return evidence.ratio;
   const [onset, raised] = [position(alert.onset), position(alert.time)];
   const end = alert.end === null ? Infinity : position(alert.end);
-  const slope = end > raised && end < Infinity ? (alert.peak / alert.threshold - 1) / (end - raised) : 1 / (raised - onset);
+  const slope =
+    end > raised && end < Infinity
+      ? (alert.peak / alert.threshold - 1) / (end - raised)
+      : 1 / (raised - onset);
   return evidence.ratio.map((ratio, point) => {
     const at = point + 1;
     if (at <= onset || at >= end || raised <= onset) return ratio;
@@ -87,7 +90,14 @@ function statisticAxis(ratios) {
   const highest = Math.max(1, ...ratios);
   if (highest < 30) return { range: [0, highest * 1.15], nticks: 4, ticksuffix: "×" };
   const decades = Math.log10(highest);
-  return { type: "log", range: [-0.6, decades * 1.1], tick0: 0, dtick: Math.ceil(decades / 2.9), tickformat: ",d", ticksuffix: "×" };
+  return {
+    type: "log",
+    range: [-0.6, decades * 1.1],
+    tick0: 0,
+    dtick: Math.ceil(decades / 2.9),
+    tickformat: ",d",
+    ticksuffix: "×",
+  };
 }
 
 function drawEvidence(box, alert, evidence) {
@@ -95,25 +105,50 @@ function drawEvidence(box, alert, evidence) {
   const last = evidence.time.length;
   const [middles, ends] = [0.5, 1].map((offset) => evidence.time.map((_, point) => point + offset));
   const [scale, unit] = total(evidence.expected) / last < 0.5 ? [60, "hour"] : [1, "minute"];
-  const [actual, expected] = [evidence.actual, evidence.expected].map((rates) => rates.map((rate) => rate * scale));
+  const [actual, expected] = [evidence.actual, evidence.expected].map((rates) =>
+    rates.map((rate) => rate * scale),
+  );
   const ratios = statisticOf(alert, evidence, timeAxis).map((ratio) => Math.max(ratio, 0.01));
   const prices = evidence.price.filter((price) => price !== null);
-  const hovertext = evidence.time.map((end, point) => [
-    `<b>${span(timeAxis.step)} to ${moment(end)}</b>`,
-    `${rounded(actual[point])} events per ${unit}; ${rounded(expected[point])} expected`,
-    ...(evidence.price[point] === null ? [] : [`Price ${rounded(evidence.price[point], 8)}`]),
-    `Statistic at ${rounded(ratios[point], 2)}× its threshold`,
-  ].join("<br>"));
+  const hovertext = evidence.time.map((end, point) =>
+    [
+      `<b>${span(timeAxis.step)} to ${moment(end)}</b>`,
+      `${rounded(actual[point])} events per ${unit}; ${rounded(expected[point])} expected`,
+      ...(evidence.price[point] === null ? [] : [`Price ${rounded(evidence.price[point], 8)}`]),
+      `Statistic at ${rounded(ratios[point], 2)}× its threshold`,
+    ].join("<br>"),
+  );
   const hover = { hovertext, hoverinfo: "text" };
-  const line = (x, y, yaxis, style, more = hover) => ({ x, y, yaxis, mode: "lines", line: { width: 1.6, ...style }, ...more });
+  const line = (x, y, yaxis, style, more = hover) => ({
+    x,
+    y,
+    yaxis,
+    mode: "lines",
+    line: { width: 1.6, ...style },
+    ...more,
+  });
   const traces = [
     { type: "bar", x: middles, y: actual, marker: { color: faint("accent", 0.8) }, ...hover },
     line(middles, expected, "y", { color: colour("ink"), width: 2 }, { hoverinfo: "skip" }),
-    line([0, last], [1, 1], "y2", { color: colour("critical"), width: 1, dash: "5px,3px" }, { hoverinfo: "skip" }),
+    line(
+      [0, last],
+      [1, 1],
+      "y2",
+      { color: colour("critical"), width: 1, dash: "5px,3px" },
+      { hoverinfo: "skip" },
+    ),
     line(ends, ratios, "y2", { color: colour("series-2") }),
-    ...(prices.length ? [line(ends, evidence.price, "y3", { color: colour("series-1"), shape: "hv" })] : []),
+    ...(prices.length
+      ? [line(ends, evidence.price, "y3", { color: colour("series-1"), shape: "hv" })]
+      : []),
   ];
-  const [upper, middle, lower] = prices.length ? [[0.56, 1], [0.28, 0.485], [0, 0.205]] : [[0.42, 1], null, [0, 0.33]];
+  const [upper, middle, lower] = prices.length
+    ? [
+        [0.56, 1],
+        [0.28, 0.485],
+        [0, 0.205],
+      ]
+    : [[0.42, 1], null, [0, 0.33]];
   const key = (name, words) => `<span style="color:${colour(name)}">${words}</span>`;
   const marks = evidenceMarks(alert, timeAxis);
   return draw(box, traces, {
@@ -123,8 +158,17 @@ function drawEvidence(box, alert, evidence) {
     hovermode: "x",
     xaxis: axis({
       ...clockTicks(timeAxis, Math.max(3, box.clientWidth / 85)),
-      range: [0, last], anchor: "y2", showgrid: false, showline: true, ticks: "outside", tickangle: 0,
-      tickcolor: colour("line"), showspikes: true, spikemode: "across", spikethickness: 1, spikecolor: colour("muted"),
+      range: [0, last],
+      anchor: "y2",
+      showgrid: false,
+      showline: true,
+      ticks: "outside",
+      tickangle: 0,
+      tickcolor: colour("line"),
+      showspikes: true,
+      spikemode: "across",
+      spikethickness: 1,
+      spikecolor: colour("muted"),
     }),
     yaxis: axis({ domain: upper, rangemode: "tozero", nticks: 5 }),
     yaxis2: axis({ domain: lower, ...statisticAxis(ratios) }),
@@ -132,7 +176,11 @@ function drawEvidence(box, alert, evidence) {
     shapes: marks.shapes,
     annotations: [
       ...marks.annotations,
-      panelTitle(`<b>Events per ${unit}</b>  ${key("accent", "■ actual")}  ${key("ink", "━ expected")}`, 1, 20),
+      panelTitle(
+        `<b>Events per ${unit}</b>  ${key("accent", "■ actual")}  ${key("ink", "━ expected")}`,
+        1,
+        20,
+      ),
       ...(middle ? [panelTitle("<b>Price</b>", middle[1])] : []),
       panelTitle(`<b>Statistic</b>  ${key("critical", "╌ threshold")}`, lower[1]),
     ],
@@ -141,25 +189,15 @@ function drawEvidence(box, alert, evidence) {
 
 /** The furthest that the price went from where it stood at the onset, as a share of that. */
 function priceMove(alert, evidence) {
-  const known = evidence.time.map((time, point) => [time, evidence.price[point]]).filter(([, price]) => price > 0);
+  const known = evidence.time
+    .map((time, point) => [time, evidence.price[point]])
+    .filter(([, price]) => price > 0);
   const base = known.findLast(([time]) => time <= alert.onset) ?? known[0];
   const last = evidence.time.find((time) => time >= (alert.end ?? Infinity)) ?? Infinity;
-  const moves = known.filter(([time]) => time > base[0] && time <= last).map(([, price]) => price / base[1] - 1);
-  return moves.length ? moves.reduce((far, move) => (Math.abs(move) > Math.abs(far) ? move : far)) : null;
-}
-
-function sparkline(alert, evidence) {
-  const pairs = (rates) => rates.filter((_, point) => point % 2 === 0).map((rate, pair) => (rate + (rates[2 * pair + 1] ?? rate)) / 2);
-  const [actual, expected] = [pairs(evidence.actual), pairs(evidence.expected)];
-  const highest = Math.max(...actual, ...expected) || 1;
-  const height = (rate) => (30 - (28 * rate) / highest).toFixed(1);
-  const onset = openTimeAxis(evidence.time).position(alert.onset) / 2;
-  const bars = (wanted) => actual.map((rate, x) => (wanted(x + 1 > onset) ? `M${x} 30V${height(rate)}h.8V30` : "")).join("");
-  return shape(
-    "svg",
-    { viewBox: `0 0 ${actual.length} 31`, preserveAspectRatio: "none", "aria-hidden": "true" },
-    shape("path", { class: "before", d: bars((after) => !after) }),
-    shape("path", { class: "after", d: bars((after) => after) }),
-    shape("path", { class: "usual", d: `M${expected.map((rate, x) => `${x + 0.4} ${height(rate)}`).join("L")}` }),
-  );
+  const moves = known
+    .filter(([time]) => time > base[0] && time <= last)
+    .map(([, price]) => price / base[1] - 1);
+  return moves.length
+    ? moves.reduce((far, move) => (Math.abs(move) > Math.abs(far) ? move : far))
+    : null;
 }

@@ -15,7 +15,9 @@ function incidentTitle(incident) {
 
 function stateBadges(alerts) {
   const open = alerts.some((alert) => alert.end === null);
-  const planted = page.data.summary?.planted.some((each) => alerts.some((alert) => alert.id === each.found_by));
+  const planted = page.data.summary?.planted.some((each) =>
+    alerts.some((alert) => alert.id === each.found_by),
+  );
   return [
     open && badge("open", page.live ? "open" : "open at the end"),
     planted && badge("plain", page.data.evaluation?.source === "known" ? "known" : "planted"),
@@ -25,41 +27,57 @@ function stateBadges(alerts) {
 
 function memberChips(incident, chosen) {
   if (incident.members.length < 2) return null;
-  const chip = (alert) => element(
-    `a.chip.${alert.level}`,
-    { href: link("incidents", alert.id), "aria-current": String(alert === chosen) },
-    incident.market_wide ? alert.symbol : kindName(alert.kind),
-    text("small", clock(alert.time)),
-  );
+  const chip = (alert) =>
+    element(
+      `a.chip.${alert.level}`,
+      { href: link("incidents", alert.id), "aria-current": String(alert === chosen) },
+      incident.market_wide ? alert.symbol : kindName(alert.kind),
+      text("small", clock(alert.time)),
+    );
   const box = text("div.chips");
-  const show = (most) => fill(
-    box,
-    incident.members.filter((alert, index) => index < most || alert === chosen).map(chip),
-    moreButton(incident.members.length - most, Infinity, () => show(Infinity)),
-  );
+  const show = (most) =>
+    fill(
+      box,
+      incident.members.filter((alert, index) => index < most || alert === chosen).map(chip),
+      moreButton(incident.members.length - most, Infinity, () => show(Infinity)),
+    );
   return show(MOST_CHIPS);
 }
 
 function alertFigures(alert, evidence) {
   const sinceOnset = (time, words) =>
-    (dayOf(time) === dayOf(alert.onset) ? `${span(Math.max(0, time - alert.onset))} ${words}` : dayName(dayOf(time)));
-  const move = evidence && (alert.kind !== "silence" || alert.end !== null) && priceMove(alert, evidence);
-  const signed = (share) => `${share < 0 ? "−" : share > 0 ? "+" : ""}${rounded(Math.abs(share) * 100, 2)}%`;
+    dayOf(time) === dayOf(alert.onset)
+      ? `${span(Math.max(0, time - alert.onset))} ${words}`
+      : dayName(dayOf(time));
+  const move =
+    evidence && (alert.kind !== "silence" || alert.end !== null) && priceMove(alert, evidence);
+  const signed = (share) =>
+    `${share < 0 ? "−" : share > 0 ? "+" : ""}${rounded(Math.abs(share) * 100, 2)}%`;
   return text(
     "dl.facts",
     figure("Onset", clock(alert.onset), dayName(dayOf(alert.onset))),
     figure("Alert", clock(alert.time), sinceOnset(alert.time, "later")),
     alert.end === null
-      ? figure("End", "still open", page.live && evidence && `chart up to ${clock(evidence.time.at(-1))}`)
+      ? figure(
+          "End",
+          "still open",
+          page.live && evidence && `chart up to ${clock(evidence.time.at(-1))}`,
+        )
       : figure("End", clock(alert.end), sinceOnset(alert.end, "in all")),
-    typeof move === "number" && figure("Price move", signed(move), alert.kind === "silence" ? "across the gap" : "at its furthest"),
+    typeof move === "number" &&
+      figure(
+        "Price move",
+        signed(move),
+        alert.kind === "silence" ? "across the gap" : "at its furthest",
+      ),
   );
 }
 
 function alertFootnote(alert) {
-  const meaning = alert.symbol === FEED
-    ? "No symbol traded at all. That points to the feed or to a halt of the whole market, so there is no chart."
-    : KINDS[alert.kind]?.[1];
+  const meaning =
+    alert.symbol === FEED
+      ? "No symbol traded at all. That points to the feed or to a halt of the whole market, so there is no chart."
+      : KINDS[alert.kind]?.[1];
   return text(
     "footer.note",
     text("p", meaning, !needsMessage(alert) && ` When raised: “${messageOf(alert)}”.`),
@@ -84,24 +102,32 @@ async function showIncident(pane, incident, alert) {
   if (state !== incidentPane.shown) return;
   if (evidence === undefined) incidentPane.shown = null;
 
-  const name = alert.symbol === FEED ? symbolName(FEED) : element("a", { href: link("symbols", alert.symbol) }, alert.symbol);
+  const name =
+    alert.symbol === FEED
+      ? symbolName(FEED)
+      : element("a", { href: link("symbols", alert.symbol) }, alert.symbol);
   const [head, chart, foot] = [".head", ".chart", ".foot"].map((part) => pane.querySelector(part));
   fill(
     head,
-    incident.market_wide && text("p.crowd", text("b", "Market-wide"), ` · ${incidentTitle(incident)[1]}`),
+    incident.market_wide &&
+      text("p.crowd", text("b", "Market-wide"), ` · ${incidentTitle(incident)[1]}`),
     incident.market_wide && memberChips(incident, alert),
     text("h2", name, " ", text("span", headline(alert))),
     text(
       "p.verdict",
       badge(alert.level, alert.level),
       stateBadges([alert]),
-      alert.symbol !== FEED && text("span", `${capital(rarity(alert.severity))} of ordinary trading`),
+      alert.symbol !== FEED &&
+        text("span", `${capital(rarity(alert.severity))} of ordinary trading`),
     ),
     needsMessage(alert) && text("p", `${capital(messageOf(alert))}.`),
     !incident.market_wide && memberChips(incident, alert),
     alertFigures(alert, evidence),
   );
-  const missing = evidence === undefined ? "The chart could not be loaded." : "Too few events were kept for a chart.";
+  const missing =
+    evidence === undefined
+      ? "The chart could not be loaded."
+      : "Too few events were kept for a chart.";
   fill(foot, !evidence && alert.symbol !== FEED && text("p.empty", missing), alertFootnote(alert));
   page.live?.showMarks(incident, alert);
   chart.hidden = !evidence;

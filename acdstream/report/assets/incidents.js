@@ -19,7 +19,9 @@ function loadIncidents() {
 
 /** The incidents that pass the filters, each with the most severe of its alerts that does. */
 function filteredIncidents() {
-  const { search, kind, level, order, status } = Object.fromEntries(new FormData(byId("incident-filters")));
+  const { search, kind, level, order, status } = Object.fromEntries(
+    new FormData(byId("incident-filters")),
+  );
   const sought = search.trim().toLowerCase();
   const passes = (alert) =>
     (alert.symbol.toLowerCase().includes(sought) || alert.id === sought) &&
@@ -36,9 +38,14 @@ function incidentRow(incident) {
   const { lead, members } = incident;
   const [who, what] = incidentTitle(incident.market_wide ? incident : { members: [lead] });
   const spark = text("span.spark");
-  page.source.evidence(lead).then((evidence) => evidence && fill(spark, sparkline(lead, evidence)), () => {});
+  page.source.evidence(lead).then(
+    (evidence) => evidence && fill(spark, sparkline(lead, evidence)),
+    () => {},
+  );
   const kinds = distinct(members.map((alert) => alert.kind)).filter((kind) => kind !== lead.kind);
-  const others = !incident.market_wide && members.length > 1 &&
+  const others =
+    !incident.market_wide &&
+    members.length > 1 &&
     (kinds.length ? ` · also ${kinds.join(", ")}` : ` · ${plural(members.length, "alert")}`);
   return element(
     `a.row.incident.${lead.level}`,
@@ -46,7 +53,14 @@ function incidentRow(incident) {
     text(
       "span.words",
       text("span.title", text("b", who), " ", what),
-      text("span.note", text("span.level", lead.level), ` · ${moment(incident.time).slice(0, -3)}`, others, " ", stateBadges(members)),
+      text(
+        "span.note",
+        text("span.level", lead.level),
+        ` · ${moment(incident.time).slice(0, -3)}`,
+        others,
+        " ",
+        stateBadges(members),
+      ),
     ),
     spark,
   );
@@ -55,7 +69,9 @@ function incidentRow(incident) {
 function noIncidents() {
   if (incidentList.all.length) return "No incident passes these filters.";
   if (page.live) return "No alerts yet. They appear here as they are raised.";
-  return page.data.summary.armed_symbol_days ? "Nothing unusual happened." : "No symbol got past its warm-up, so no alert could be raised.";
+  return page.data.summary.armed_symbol_days
+    ? "Nothing unusual happened."
+    : "No symbol got past its warm-up, so no alert could be raised.";
 }
 
 /** Returns the chosen incident's row, if it is in the list. */
@@ -77,7 +93,10 @@ function showIncidents() {
     const empty = !rows.length && text("p.empty", noIncidents());
     refill(list, rows.map(incidentRow), empty, moreButton(found.length - rows.length, step, more));
     const all = incidentList.all.length;
-    fill(byId("incident-count"), (found.length < all ? `${count(found.length)} of ` : "") + count(all));
+    fill(
+      byId("incident-count"),
+      (found.length < all ? `${count(found.length)} of ` : "") + count(all),
+    );
   }
   const row = placePane(list, pane, incident?.id);
   showIncident(pane, incident, chosen ? page.alerts.get(incidentList.chosen) : incident?.lead);
@@ -86,7 +105,9 @@ function showIncidents() {
 
 function startIncidents() {
   const filters = byId("incident-filters");
-  filters.elements.kind.append(...Object.keys(KINDS).map((kind) => element("option", { value: kind }, kindName(kind))));
+  filters.elements.kind.append(
+    ...Object.keys(KINDS).map((kind) => element("option", { value: kind }, kindName(kind))),
+  );
   filters.addEventListener("submit", (event) => event.preventDefault());
   filters.addEventListener("input", () => {
     Object.assign(incidentList, { chosen: null, limit: INCIDENTS_AT_ONCE });

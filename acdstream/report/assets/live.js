@@ -3,16 +3,25 @@
 const POLL = 2 * SECOND;
 const LONGEST_POLL = 15 * SECOND;
 const PATIENCE = 15 * SECOND;
-const STATE_STYLES = { "warming up": "plain", normal: "good", alerting: "warning", silent: "critical" };
+const STATE_STYLES = {
+  "warming up": "plain",
+  normal: "good",
+  alerting: "warning",
+  silent: "critical",
+};
 const live = { details: new Map(), asked: 0, answered: null };
 
 async function api(path, options) {
-  const response = await fetch(`api/${path}`, { signal: AbortSignal.timeout(PATIENCE), ...options }).catch(() => {
+  const response = await fetch(`api/${path}`, {
+    signal: AbortSignal.timeout(PATIENCE),
+    ...options,
+  }).catch(() => {
     throw new Error("The service does not answer.");
   });
   if (response.status === 401) location.reload();
   const body = await response.json().catch(() => ({}));
-  if (!response.ok) throw new Error(body.error ?? `The service answered with status ${response.status}.`);
+  if (!response.ok)
+    throw new Error(body.error ?? `The service answered with status ${response.status}.`);
   return body;
 }
 
@@ -29,14 +38,19 @@ function alertDetails(alert) {
 
 function statusEntry(status) {
   const last = millis(status.last_time);
-  const today = last !== null && page.data.event_time && dayOf(last) === dayOf(millis(page.data.event_time));
+  const today =
+    last !== null && page.data.event_time && dayOf(last) === dayOf(millis(page.data.event_time));
   return {
     symbol: status.symbol,
     state: status.state,
     // Worded only for the rows that are shown, which may be 50 of 20,000.
     get note() {
-      const pace = ["normal", "alerting"].includes(status.state) ? `${times(status.pace)} the usual pace · ` : "";
-      return last === null ? "no event yet" : `${pace}last event ${today ? clock(last) : moment(last)}`;
+      const pace = ["normal", "alerting"].includes(status.state)
+        ? `${times(status.pace)} the usual pace · `
+        : "";
+      return last === null
+        ? "no event yet"
+        : `${pace}last event ${today ? clock(last) : moment(last)}`;
     },
     badge: [STATE_STYLES[status.state], status.state],
     rank: Object.keys(STATE_STYLES).indexOf(status.state),
@@ -47,32 +61,67 @@ function statusEntry(status) {
 function lagFigure() {
   const { partitions, topic } = page.data;
   const toConsumers = (words) => element("a", { href: link("consumers") }, words);
-  if (!topic || !partitions.length) return figure("Consumer lag", "–", topic ? "no partition yet" : "no broker");
+  if (!topic || !partitions.length)
+    return figure("Consumer lag", "–", topic ? "no partition yet" : "no broker");
   if (partitions.some((each) => each.stale || each.lag === null)) {
     return figure("Consumer lag", "unknown", toConsumers("see the consumers"), "warning");
   }
-  return figure("Consumer lag", count(total(partitions.map((each) => each.lag))), toConsumers(`messages, ${plural(partitions.length, "partition")}`));
+  return figure(
+    "Consumer lag",
+    count(total(partitions.map((each) => each.lag))),
+    toConsumers(`messages, ${plural(partitions.length, "partition")}`),
+  );
 }
 
 function showStatus() {
   const { states, partitions, event_time, notice, calendar, symbol_count } = page.data;
   const open = [...page.alerts.values()].filter((alert) => alert.end === null);
   const critical = open.filter((alert) => alert.level === "critical").length;
-  const waiting = incidentList.all.filter((incident) => incident.members.some((alert) => !alert.mark)).length;
+  const waiting = incidentList.all.filter((incident) =>
+    incident.members.some((alert) => !alert.mark),
+  ).length;
   refill(
     byId("headlines"),
-    figure("Open alerts", count(open.length), `${count(critical)} critical`, critical ? "critical" : open.length ? "warning" : "plain"),
+    figure(
+      "Open alerts",
+      count(open.length),
+      `${count(critical)} critical`,
+      critical ? "critical" : open.length ? "warning" : "plain",
+    ),
     figure("Not marked", count(waiting), `of ${plural(incidentList.all.length, "incident")}`),
-    figure("Alerting", count(states.alerting + states.silent), `${count(states.silent)} of them silent`),
-    figure("Symbols", count(symbol_count), states["warming up"] ? `${count(states["warming up"])} warming up` : `${count(states.normal)} normal`),
+    figure(
+      "Alerting",
+      count(states.alerting + states.silent),
+      `${count(states.silent)} of them silent`,
+    ),
+    figure(
+      "Symbols",
+      count(symbol_count),
+      states["warming up"]
+        ? `${count(states["warming up"])} warming up`
+        : `${count(states.normal)} normal`,
+    ),
     lagFigure(),
   );
   document.title = open.length ? `(${open.length}) acdstream` : "acdstream";
-  fill(byId("market-time"), event_time ? `Ticks up to ${moment(millis(event_time))}` : "No tick yet", ` · ${calendar} · ${zoneName()}`);
-  const unknown = incidentList.chosen && !page.alerts.has(incidentList.chosen) && "The store holds no alert with the id in this address.";
-  fill(byId("notices"), [notice, unknown].filter(Boolean).map((words) => text("p", words)));
+  fill(
+    byId("market-time"),
+    event_time ? `Ticks up to ${moment(millis(event_time))}` : "No tick yet",
+    ` · ${calendar} · ${zoneName()}`,
+  );
+  const unknown =
+    incidentList.chosen &&
+    !page.alerts.has(incidentList.chosen) &&
+    "The store holds no alert with the id in this address.";
+  fill(
+    byId("notices"),
+    [notice, unknown].filter(Boolean).map((words) => text("p", words)),
+  );
   const stale = partitions.filter((each) => each.stale).length;
-  showProblem(stale > 0 && `No consumer reports on ${count(stale)} of ${plural(partitions.length, "partition")}. Their symbols are not being watched.`);
+  showProblem(
+    stale > 0 &&
+      `No consumer reports on ${count(stale)} of ${plural(partitions.length, "partition")}. Their symbols are not being watched.`,
+  );
 }
 
 function showProblem(words) {
@@ -97,11 +146,16 @@ function showConsumers() {
   ];
   const section = byId("consumers-section");
   const scrolled = section.querySelector(".scrolls")?.scrollLeft;
-  fill(section, card(
-    topic ? `Topic ${topic}` : "Consumers",
-    text("p.note", "Lag is the number of messages that a partition's consumer has yet to read."),
-    partitions.length ? table(columns, partitions) : text("p.empty", "No consumer has taken a partition yet."),
-  ));
+  fill(
+    section,
+    card(
+      topic ? `Topic ${topic}` : "Consumers",
+      text("p.note", "Lag is the number of messages that a partition's consumer has yet to read."),
+      partitions.length
+        ? table(columns, partitions)
+        : text("p.empty", "No consumer has taken a partition yet."),
+    ),
+  );
   if (scrolled) section.querySelector(".scrolls").scrollLeft = scrolled;
 }
 
@@ -131,7 +185,9 @@ async function refresh() {
     load(data);
     if (statuses) symbolList.all = statuses.symbols.map(statusEntry);
   } catch (error) {
-    const since = live.answered ? ` What you see is from ${span(Date.now() - live.answered)} ago.` : "";
+    const since = live.answered
+      ? ` What you see is from ${span(Date.now() - live.answered)} ago.`
+      : "";
     return showProblem(`${error.message}${since} Trying again.`);
   }
   for (const id of live.details.keys()) if (!page.alerts.has(id)) live.details.delete(id);
@@ -161,7 +217,9 @@ async function startLive() {
     const began = Date.now();
     await refresh().catch(reportError);
     // A consumer answers these requests itself, so slow answers are asked for less often.
-    const pause = document.hidden ? LONGEST_POLL : Math.min(LONGEST_POLL, Math.max(POLL, 5 * (Date.now() - began)));
+    const pause = document.hidden
+      ? LONGEST_POLL
+      : Math.min(LONGEST_POLL, Math.max(POLL, 5 * (Date.now() - began)));
     await new Promise((resolve) => setTimeout((wake = resolve), pause));
   }
 }

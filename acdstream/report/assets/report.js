@@ -4,7 +4,9 @@ async function unpack(packed) {
   const binary = atob(packed);
   const bytes = new Uint8Array(binary.length);
   for (let index = 0; index < binary.length; index++) bytes[index] = binary.charCodeAt(index);
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+  return new Response(
+    new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")),
+  ).json();
 }
 
 function embeddedSource(details) {
@@ -41,23 +43,59 @@ function symbolEntries(histories) {
 function showHeadlines() {
   const { summary } = page.data;
   const leads = incidentList.all.map((incident) => incident.members[0].level);
-  const [critical, warning] = ["critical", "warning"].map((level) => leads.filter((each) => each === level).length);
+  const [critical, warning] = ["critical", "warning"].map(
+    (level) => leads.filter((each) => each === level).length,
+  );
   const crowds = incidentList.all.filter((incident) => incident.market_wide).length;
   const skipped = total(leftOut(summary).map(([, rows]) => rows));
   const toRun = (words) => element("a", { href: link("run") }, words);
   fill(
     byId("headlines"),
-    figure("Incidents", count(leads.length), crowds ? `${count(crowds)} market-wide` : `from ${plural(page.alerts.size, "alert")}`),
-    figure("Critical", count(critical), `and ${plural(warning, "warning")}`, critical ? "critical" : "plain"),
-    figure("Alerts", count(summary.alerts), toRun(`budget ${rounded(summary.alerts_in_budget, 2)}`)),
-    figure("Symbols", count(summary.symbols), summary.warming_up.length ? `${count(summary.warming_up.length)} still warming up` : plural(page.data.budget.length, "trading day")),
-    figure("Ticks", count(summary.ticks), toRun(skipped ? `${plural(skipped, "row")} left out` : "none left out")),
+    figure(
+      "Incidents",
+      count(leads.length),
+      crowds ? `${count(crowds)} market-wide` : `from ${plural(page.alerts.size, "alert")}`,
+    ),
+    figure(
+      "Critical",
+      count(critical),
+      `and ${plural(warning, "warning")}`,
+      critical ? "critical" : "plain",
+    ),
+    figure(
+      "Alerts",
+      count(summary.alerts),
+      toRun(`budget ${rounded(summary.alerts_in_budget, 2)}`),
+    ),
+    figure(
+      "Symbols",
+      count(summary.symbols),
+      summary.warming_up.length
+        ? `${count(summary.warming_up.length)} still warming up`
+        : plural(page.data.budget.length, "trading day"),
+    ),
+    figure(
+      "Ticks",
+      count(summary.ticks),
+      toRun(skipped ? `${plural(skipped, "row")} left out` : "none left out"),
+    ),
   );
-  const dates = distinct([summary.first, summary.last].filter(Boolean).map((stamp) => dayName(dayOf(millis(stamp)))));
-  fill(byId("context"), [dates.join(" to "), page.data.calendar, `times in ${zoneName()}`].filter(Boolean).join(" · "));
-  const cut = summary.alerts > page.alerts.size && `This report holds the ${count(page.alerts.size)} most severe alerts. All ${count(summary.alerts)} are in alerts.jsonl.`;
-  const more = summary.notes.length > 2 && toRun(`${plural(summary.notes.length - 2, "more note")}`);
-  fill(byId("notices"), [cut, ...summary.notes.slice(0, 2), more].filter(Boolean).map((note) => text("p", note)));
+  const dates = distinct(
+    [summary.first, summary.last].filter(Boolean).map((stamp) => dayName(dayOf(millis(stamp)))),
+  );
+  fill(
+    byId("context"),
+    [dates.join(" to "), page.data.calendar, zoneName()].filter(Boolean).join(" · "),
+  );
+  const cut =
+    summary.alerts > page.alerts.size &&
+    `This report holds the ${count(page.alerts.size)} most severe alerts. All ${count(summary.alerts)} are in alerts.jsonl.`;
+  const more =
+    summary.notes.length > 2 && toRun(`${plural(summary.notes.length - 2, "more note")}`);
+  fill(
+    byId("notices"),
+    [cut, ...summary.notes.slice(0, 2), more].filter(Boolean).map((note) => text("p", note)),
+  );
 }
 
 async function startReport() {

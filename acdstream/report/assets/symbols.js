@@ -10,10 +10,12 @@ function showSymbols() {
   const [list, pane] = [byId("symbol-list"), byId("symbol-pane")];
   const { search, order, state } = Object.fromEntries(new FormData(byId("symbol-filters")));
   const found = symbolList.all.filter(
-    (each) => each.symbol.toLowerCase().includes(search.trim().toLowerCase()) && (!state || each.state === state),
+    (each) =>
+      each.symbol.toLowerCase().includes(search.trim().toLowerCase()) &&
+      (!state || each.state === state),
   );
   if (order === "rank") found.sort((a, b) => b.rank - a.rank);
-  const chosen = (symbolList.chosen ??= found[0]?.symbol);
+  const chosen = (symbolList.chosen ??= narrow.matches ? undefined : found[0]?.symbol);
   const rows = found.filter((each, index) => index < symbolList.limit || each.symbol === chosen);
   const shown = JSON.stringify([found.length, rows]);
   if (shown !== symbolList.shown) {
@@ -22,18 +24,32 @@ function showSymbols() {
       symbolList.limit += SYMBOLS_AT_ONCE;
       showSymbols();
     };
-    const row = (each) => element(
-      "a.row.symbol",
-      { href: link("symbols", each.symbol), "data-key": each.symbol },
-      text("span.words", text("b.title", each.symbol), text("span.note", each.note)),
-      each.badge && badge(...each.badge),
+    const row = (each) =>
+      element(
+        "a.row.symbol",
+        { href: link("symbols", each.symbol), "data-key": each.symbol },
+        text("span.words", text("b.title", each.symbol), text("span.note", each.note)),
+        each.badge && badge(...each.badge),
+      );
+    const empty =
+      !rows.length &&
+      text(
+        "p.empty",
+        symbolList.all.length ? "No symbol passes these filters." : "No symbol has traded.",
+      );
+    refill(
+      list,
+      rows.map(row),
+      empty,
+      moreButton(found.length - rows.length, SYMBOLS_AT_ONCE, more),
     );
-    const empty = !rows.length && text("p.empty", symbolList.all.length ? "No symbol passes these filters." : "No symbol has traded.");
-    refill(list, rows.map(row), empty, moreButton(found.length - rows.length, SYMBOLS_AT_ONCE, more));
     fill(byId("symbol-count"), count(found.length));
   }
   const row = placePane(list, pane, chosen);
-  showSymbol(pane, symbolList.all.find((each) => each.symbol === chosen));
+  showSymbol(
+    pane,
+    symbolList.all.find((each) => each.symbol === chosen),
+  );
   return row;
 }
 
@@ -52,19 +68,46 @@ async function showSymbol(pane, entry) {
   }
   const fitted = history.models.filter((model) => model.failure === null);
   const charts = [
-    ["The usual day", "Events per minute at each time of day", history.usual_day.length, drawUsualDay],
+    [
+      "The usual day",
+      "Events per minute at each time of day",
+      history.usual_day.length,
+      drawUsualDay,
+    ],
     ["Day by day", "Events, against what was expected that morning", history.days.length, drawDays],
-    ["Model parameters", fitted.length ? `${fitted.at(-1).model.toUpperCase()} model, at each refit` : "", fitted.length, drawParameters],
+    [
+      "Model parameters",
+      fitted.length ? `${fitted.at(-1).model.toUpperCase()} model, at each refit` : "",
+      fitted.length,
+      drawParameters,
+    ],
     ["Model health", "Its residuals, at each refit", fitted.length, drawHealth],
-  ].map(([title, note, known, drawer]) => ({ title, note, drawer, box: known ? chartBox(title) : null }));
+  ].map(([title, note, known, drawer]) => ({
+    title,
+    note,
+    drawer,
+    box: known ? chartBox(title) : null,
+  }));
   refillPane(
     pane,
     text("h2", entry.symbol, " ", entry.badge && badge(...entry.badge)),
     symbolFigures(history, fitted.at(-1)),
-    text("div.grid", charts.map(({ title, note, box }) =>
-      text("section", text("h3", title), text("p.note", note), box ?? text("p.empty", "Not known yet.")))),
+    text(
+      "div.grid",
+      charts.map(({ title, note, box }) =>
+        text(
+          "section",
+          text("h3", title),
+          text("p.note", note),
+          box ?? text("p.empty", "Not known yet."),
+        ),
+      ),
+    ),
     failures(history.models),
-    alerts.length > 0 && [text("h3", alerts.length > ALERTS_OF_SYMBOL ? "Most severe alerts" : "Alerts"), alertTable(alerts)],
+    alerts.length > 0 && [
+      text("h3", alerts.length > ALERTS_OF_SYMBOL ? "Most severe alerts" : "Alerts"),
+      alertTable(alerts),
+    ],
   );
   await Promise.all(charts.map(({ box, drawer }) => box && drawer(box, history, fitted)));
   pane.dataset.symbol = entry.symbol;
@@ -72,7 +115,10 @@ async function showSymbol(pane, entry) {
 
 /** By the residuals' mean, and by their autocorrelation beyond what chance gives. */
 function fitVerdict({ health, n }) {
-  const left = Math.max(Math.abs(health.autocorrelation) - 2 / Math.sqrt(n), Math.abs(health.mean - 1) / 2);
+  const left = Math.max(
+    Math.abs(health.autocorrelation) - 2 / Math.sqrt(n),
+    Math.abs(health.mean - 1) / 2,
+  );
   return left < 0.05 ? "good" : left < 0.15 ? "fair" : "poor";
 }
 
@@ -82,16 +128,28 @@ function symbolFigures(history, model) {
   const lagOne = model?.health.autocorrelation;
   return text(
     "dl.facts",
-    figure("Events a day", history.days.length ? count(events / history.days.length) : "–", `${plural(history.days.length, "day")}, ${count(armed)} armed`),
+    figure(
+      "Events a day",
+      history.days.length ? count(events / history.days.length) : "–",
+      `${plural(history.days.length, "day")}, ${count(armed)} armed`,
+    ),
     figure("Alerts", count(history.alerts), `budget ${rounded(armed * history.alerts_per_day, 2)}`),
     figure("Refits", count(history.refits), `${count(history.failed_refits)} failed`),
-    lagOne === undefined ? figure("Model fit", "–", "no fit yet") : figure("Model fit", fitVerdict(model), `autocorrelation ${lagOne.toFixed(2)}`),
+    lagOne === undefined
+      ? figure("Model fit", "–", "no fit yet")
+      : figure("Model fit", fitVerdict(model), `autocorrelation ${lagOne.toFixed(2)}`),
   );
 }
 
 function failures(models) {
-  const failed = models.filter((model) => model.failure !== null).slice(-3).reverse();
-  const columns = [["Time", (model) => moment(millis(model.time))], ["Why the last good model was kept", (model) => model.failure]];
+  const failed = models
+    .filter((model) => model.failure !== null)
+    .slice(-3)
+    .reverse();
+  const columns = [
+    ["Time", (model) => moment(millis(model.time))],
+    ["Why the last good model was kept", (model) => model.failure],
+  ];
   return failed.length > 0 && [text("h3", "Latest failed refits"), table(columns, failed)];
 }
 

@@ -1,6 +1,7 @@
 // The address after # names the section and what is chosen in it, so any view can be linked to.
 
-const link = (section, key) => `#${section}` + (key === undefined ? "" : `/${encodeURIComponent(key.toWellFormed?.() ?? key)}`);
+const link = (section, key) =>
+  `#${section}` + (key === undefined ? "" : `/${encodeURIComponent(key.toWellFormed?.() ?? key)}`);
 
 function addressed(sections) {
   const [name, key] = location.hash.slice(1).split("/");
@@ -17,7 +18,8 @@ function startTabs(sections) {
   const open = () => {
     const [name, key] = addressed(sections);
     for (const each of Object.keys(sections)) byId(`${each}-section`).hidden = each !== name;
-    for (const tab of byId("tabs").children) tab.setAttribute("aria-current", tab.hash === link(name));
+    for (const tab of byId("tabs").children)
+      tab.setAttribute("aria-current", tab.hash === link(name));
     sections[name](key);
   };
   addEventListener("hashchange", open);

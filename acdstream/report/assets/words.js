@@ -1,6 +1,9 @@
 // Times on the exchange's clock, numbers, and plain words for alerts.
 
-const SECOND = 1000, MINUTE = 60 * SECOND, HOUR = 60 * MINUTE, DAY = 24 * HOUR;
+const SECOND = 1000,
+  MINUTE = 60 * SECOND,
+  HOUR = 60 * MINUTE,
+  DAY = 24 * HOUR;
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const FEED = "*";
 const LEVELS = ["info", "warning", "critical"];
@@ -9,7 +12,10 @@ const KINDS = {
   burst: ["Burst", "Trading is much faster than is usual for this time of day."],
   lull: ["Lull", "Trading is much slower than is usual for this time of day."],
   silence: ["Silence", "The gap since the last event is far longer than the model allows."],
-  dynamics: ["Change of dynamics", "The way in which events follow each other has changed, and the model is fitted again."],
+  dynamics: [
+    "Change of dynamics",
+    "The way in which events follow each other has changed, and the model is fitted again.",
+  ],
   fit: ["Poor model fit", "The model no longer describes the times between events."],
 };
 
@@ -17,23 +23,30 @@ const KINDS = {
 const page = { data: null, alerts: new Map(), source: null, zone: null, offsets: null, live: null };
 
 function load(data) {
-  if (data.zone !== page.data?.zone) Object.assign(page, { zone: zoneFormat(data.zone), offsets: new Map() });
+  if (data.zone !== page.data?.zone)
+    Object.assign(page, { zone: zoneFormat(data.zone), offsets: new Map() });
   page.data = data;
   page.alerts = new Map(data.alerts.map((alert) => [alert.id, withMillis(alert)]));
 }
 
 function zoneFormat(timeZone) {
-  const fields = ["year", "month", "day", "hour", "minute", "second"].map((name) => [name, "numeric"]);
+  const fields = ["year", "month", "day", "hour", "minute", "second"].map((name) => [
+    name,
+    "numeric",
+  ]);
   const options = { ...Object.fromEntries(fields), hourCycle: "h23" };
   try {
     return new Intl.DateTimeFormat("en-US", { ...options, timeZone });
   } catch {
-    return Object.assign(new Intl.DateTimeFormat("en-US", { ...options, timeZone: "UTC" }), { unknown: true });
+    return Object.assign(new Intl.DateTimeFormat("en-US", { ...options, timeZone: "UTC" }), {
+      unknown: true,
+    });
   }
 }
 
 const zoneName = () => (page.zone.unknown ? "UTC" : page.data.zone);
-const millis = (stamp) => (typeof stamp === "string" ? Date.parse(`${stamp.slice(0, 23)}Z`) : stamp);
+const millis = (stamp) =>
+  typeof stamp === "string" ? Date.parse(`${stamp.slice(0, 23)}Z`) : stamp;
 
 function withMillis(alert) {
   return { ...alert, time: millis(alert.time), onset: millis(alert.onset), end: millis(alert.end) };
@@ -43,8 +56,13 @@ function withMillis(alert) {
 function local(time) {
   const quarter = Math.floor(time / (15 * MINUTE)) * 15 * MINUTE;
   if (!page.offsets.has(quarter)) {
-    const at = Object.fromEntries(page.zone.formatToParts(quarter).map((part) => [part.type, +part.value]));
-    page.offsets.set(quarter, Date.UTC(at.year, at.month - 1, at.day, at.hour, at.minute, at.second) - quarter);
+    const at = Object.fromEntries(
+      page.zone.formatToParts(quarter).map((part) => [part.type, +part.value]),
+    );
+    page.offsets.set(
+      quarter,
+      Date.UTC(at.year, at.month - 1, at.day, at.hour, at.minute, at.second) - quarter,
+    );
   }
   return time + page.offsets.get(quarter);
 }
@@ -65,7 +83,7 @@ function span(length) {
   if (length < 10 * SECOND) return `${+(length / SECOND).toFixed(1)} s`;
   if (length < 2 * MINUTE) return `${Math.round(length / SECOND)} s`;
   if (length < 2 * HOUR) return `${Math.round(length / MINUTE)} min`;
-  return length < 2 * DAY ? `${+(length / HOUR).toFixed(1)} h` : `${+(length / DAY).toFixed(1)} days`;
+  return length < 2 * DAY ? `${+(length / HOUR).toFixed(1)} h` : `${rounded(length / DAY, 2)} days`;
 }
 
 const count = (number) => Math.round(number).toLocaleString("en-US");
@@ -89,7 +107,9 @@ const kindName = (kind) => KINDS[kind]?.[0] ?? kind;
 function rarity(severity) {
   const days = 10 ** severity - 1;
   if (days > LONGEST_CLAIM_DAYS) return `rarer than once in ${count(LONGEST_CLAIM_DAYS)} days`;
-  return days < 1.5 ? "about once a day or more" : `about once in ${count(+days.toPrecision(2))} days`;
+  return days < 1.5
+    ? "about once a day or more"
+    : `about once in ${count(+days.toPrecision(2))} days`;
 }
 
 function headline(alert) {
@@ -99,9 +119,12 @@ function headline(alert) {
     const length = alert.end - alert.onset;
     const neverCloses = total(page.data.hours.map(([, minutes]) => minutes)) * MINUTE >= DAY;
     const plainly = neverCloses || length > 4 * DAY || dayOf(alert.end) === dayOf(alert.onset);
-    return plainly ? `${name} for ${span(length)}` : `${name} until ${clock(alert.end).slice(0, 5)} on ${dayName(dayOf(alert.end), false)}`;
+    return plainly
+      ? `${name} for ${span(length)}`
+      : `${name} until ${clock(alert.end).slice(0, 5)} on ${dayName(dayOf(alert.end), false)}`;
   }
-  if (alert.pace >= 1.25 && alert.kind !== "lull") return `${name}, ${times(alert.pace)} the usual pace`;
+  if (alert.pace >= 1.25 && alert.kind !== "lull")
+    return `${name}, ${times(alert.pace)} the usual pace`;
   if (alert.pace && alert.pace <= 0.8 && alert.kind !== "burst") {
     return `${name}, ${rounded(alert.pace * 100, 2)}% of the usual pace`;
   }
