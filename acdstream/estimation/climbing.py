@@ -47,9 +47,9 @@ def by_scoring(
     params = problem.scaled.params(first, LOWEST_PSI, HIGHEST_PSI)
     status = climb_exponential(problem.scaled.form, params, problem.sample, search, _MOST_STEPS)
     tiny = search.progress[PROMISED] < _SCORING_TOLERANCE and np.abs(search.step).max() < 1e-3
-    if status == CONVERGED and tiny:
-        return Summit(float(search.progress[VALUE] + search.progress[PROMISED]), True, search.trial)
-    return Summit(float(search.progress[VALUE]), status == CONVERGED, search.point)
+    point = search.trial if status == CONVERGED and tiny else search.point
+    point = np.where(free, constraints.clip(point), point)
+    return Summit(float(search.progress[VALUE]), status == CONVERGED, point)
 
 
 def by_newton(problem: Problem, point: np.ndarray, most_steps: int = _MOST_STEPS) -> Summit:
@@ -62,6 +62,7 @@ def by_newton(problem: Problem, point: np.ndarray, most_steps: int = _MOST_STEPS
     near_the_top, steps_per_bend = (1e6, 1) if cheap else (_NEAR_THE_TOP, _STEPS_PER_BEND)
     bend, steps_on_bend = np.zeros_like(search.curvature), 0
     for _ in range(most_steps):
+        np.copyto(search.trial, constraints.clip(search.trial), where=problem.free)
         point = chart.point(search.trial)
         loglik, gradient, curvature = likelihood.evaluate(point)
         if loglik > search.progress[VALUE]:

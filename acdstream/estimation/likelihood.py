@@ -51,6 +51,16 @@ class Likelihood:
         trace(self.specification.form, self._params(point), self.sample, path, False)
         return np.divide(self.sample.durations, path.psi, out=path.psi)
 
+    def forgets(self, point: np.ndarray) -> bool:
+        """Whether a change to the first psi has died away by the last duration."""
+        last_psi = []
+        for first_psi in self.sample.first_psi, self.sample.first_psi * (1 + 1e-8):
+            path = empty_path(self.specification.form, len(self.path.psi), gradient=False)
+            sample = self.sample._replace(first_psi=first_psi)
+            trace(self.specification.form, self._params(point), sample, path, False)
+            last_psi.append(path.psi[-1])
+        return abs(last_psi[1] / last_psi[0] - 1) < 1e-8
+
     def evaluate(self, point: np.ndarray) -> Evaluation:
         if self._evaluation is None or not np.array_equal(point, self._point):
             self._point, self._bend = point.copy(), None

@@ -21,8 +21,6 @@ from acdstream.filters.recursion_form import ASYMMETRIC
 _CLEAR_GAIN = 100.0
 # Another distribution may prefer an exponential maximum that is this much lower than the best.
 _RIVAL_GAP = 5.0
-# A distribution that moves log psi further than this from the QMLE's has maxima of its own.
-_FAR_FROM_QMLE = 0.2
 # Each start gets a short climb. Only the best is given this many steps more.
 _LAST_STEPS = 300
 # Further starts for the residual at which asymmetric news turns.
@@ -73,9 +71,7 @@ def _from_excerpt(problem: Problem, start: dict[str, float]) -> Summit:
         problem, data=Sample(durations[kept], regressors[kept], edges, first_psi)
     )
     values = excerpt.values(maximise(excerpt, start).point)
-    point = np.zeros(len(values))
-    point[: problem.scaled.layout.scored] = starts.typical_point(problem, *starts.TYPICAL[0])
-    point = problem.overridden(point, values)
+    point = starts.embedded(problem, values)
     return by_newton(problem, point) if problem.family.shapes else _qmle(problem, point)
 
 
@@ -86,12 +82,11 @@ def _summits(problem: Problem, start: dict[str, float], known: Known) -> list[Su
     points = [each.point for each in rivals[:2] if each.loglik > rivals[0].loglik - _RIVAL_GAP]
     summits = [_polish(problem, point, start) for point in points]
     cases = starts.special_cases(problem.specification)
-    if cases and (
-        summits[0].loglik == -math.inf or _far_apart(problem, points[0], summits[0].point)
-    ):
-        for case in cases:
-            values = _fitted(problem, case, known)
-            summits.append(_polish(problem, starts.embedded(problem, values), values))
+    for case in cases:
+        values = _fitted(problem, case, known)
+        point = starts.embedded(problem, values)
+        if problem.likelihood.evaluate(point).loglik > max(each.loglik for each in summits) - 1:
+            summits.append(by_newton(problem, point))
     if not cases and not any(summit.converged for summit in summits):
         summits.append(_polish(problem, starts.typical_point(problem, *starts.TYPICAL[1]), start))
     return _ranked(problem, summits)
@@ -158,16 +153,17 @@ def _polish(problem: Problem, model: np.ndarray, start: dict[str, float]) -> Sum
     return by_newton(problem, point)
 
 
-def _far_apart(problem: Problem, one: np.ndarray, other: np.ndarray) -> bool:
-    ratios = problem.likelihood.residuals(one) / problem.likelihood.residuals(other)
-    return bool(np.abs(np.log(ratios)).mean() > _FAR_FROM_QMLE)
-
-
 def _ranked(problem: Problem, summits: list[Summit]) -> list[Summit]:
-    """The distinct summits, the highest first."""
+    """The distinct summits, the highest first.
+
+    A filter that never forgets its start can trace noise, and a search among such has no end.
+    Those count only if there is nothing else.
+    """
+    finite = [each for each in summits if each.loglik > -math.inf]
+    sound = [each for each in finite if each.converged or problem.likelihood.forgets(each.point)]
     ranked: list[Summit] = []
-    for summit in sorted(summits, key=lambda each: -each.loglik - 0.01 * each.converged):
-        if -math.inf < summit.loglik < (ranked[-1].loglik - 0.01 if ranked else math.inf):
+    for summit in sorted(sound or finite, key=lambda each: -each.loglik - 0.01 * each.converged):
+        if not ranked or summit.loglik < ranked[-1].loglik - 0.01:
             ranked.append(summit)
     if not ranked:
         raise InputError(

@@ -38,11 +38,12 @@ def special_cases(specification: Specification) -> list[Specification]:
 
 def embedded(problem: Problem, values: dict[str, float]) -> np.ndarray:
     """The point at which the model equals a special case with these values."""
-    at, given = problem.scaled.layout, {}
+    at, given = problem.scaled.layout, dict(values)
     for j, name in enumerate(problem.specification.names):
         neutral = float(at.link_power <= j < at.xi)
         given[name] = values.get(name, values.get(re.sub(r"_regime\d+$", "", name), neutral))
-    return problem.overridden(typical_point(problem, *TYPICAL[0]), given)
+    shapes = np.zeros(len(problem.family.shapes))
+    return problem.overridden(np.r_[typical_point(problem, *TYPICAL[0]), shapes], given)
 
 
 def with_second_root(problem: Problem, point: np.ndarray) -> np.ndarray:

@@ -1,10 +1,13 @@
 import json
+import re
 
 import numpy as np
 import polars as pl
 import pytest
 
+from acdstream.estimation.distributions.table import DISTRIBUTIONS
 from acdstream.estimation.fitting import fit
+from acdstream.estimation.models import MODELS
 from acdstream.estimation.simulation import simulate
 
 DURATIONS = simulate(2000, "acd", (1, 1), [0.1, 0.2, 0.7], seed=1)
@@ -120,6 +123,12 @@ def test_mistakes_exit_with_two(command, ready, flags, cause):
     status, out, err = command(*flags, *ready)
     assert (status, out) == (2, "")
     assert cause in err
+
+
+def test_the_help_names_every_model_and_distribution(command):
+    status, out, _ = command("fit", "--help")
+    assert status == 0
+    assert {*MODELS, *DISTRIBUTIONS} <= set(re.findall(r"[\w-]+", out))
 
 
 def test_a_zero_duration_names_the_file(command, tmp_path):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -69,7 +69,7 @@ class Distribution:
             )
         self.params = {name: float(params[name]) for name in names}
         point = np.array([self.coordinate(name, value) for name, value in self.params.items()])
-        if self.finite_mean and gather(self.finite_mean, len(names)).slack(point).min() < -1e-6:
+        if self.finite_mean and gather(self.finite_mean, len(names)).slack(point).min() < -1e-5:
             raise InputError(f"{self!r} has no finite mean; choose a lighter tail")
 
     def __repr__(self) -> str:
@@ -86,12 +86,6 @@ class Distribution:
                 f"it must lie between {shape.low:g} and {shape.high:g}"
             )
         return shape.encode(value)
-
-    @classmethod
-    def at(cls, point: Sequence[float] | np.ndarray) -> Self:
-        """The distribution at these search coordinates."""
-        pairs = zip(cls.shapes, point, strict=True)
-        return cls(**{shape.name: float(shape.decode(value)) for shape, value in pairs})
 
     @classmethod
     def limits(cls) -> list[Limit]:
