@@ -1,29 +1,25 @@
 """Parquet, Arrow, and frames that are in memory already."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from acdstream.connectors.files.tables import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Table, distinct_names
+from acdstream.connectors.files.slices import DECODER, flattened
+from acdstream.connectors.files.tables import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Table
 from acdstream.connectors.files.unpacking import Content
 from acdstream.errors import InputError
 from acdstream.settings.input import InputSettings
 
-
-def parquet_tables(content: Content, settings: InputSettings) -> Iterator[Table]:
-    return _tables(content, "Parquet", lambda path: pl.scan_parquet(path, glob=False))
-
-
-def arrow_tables(content: Content, settings: InputSettings) -> Iterator[Table]:
-    return _tables(content, "Arrow", lambda path: pl.scan_ipc(path, glob=False))
+_Slices = Callable[[Sequence[str] | None, int, int], pl.DataFrame]
+"""Gives the columns, or all of them, for a first row and a number of rows."""
 
 
-def arrow_stream_tables(content: Content, settings: InputSettings) -> Iterator[Table]:
-    return _tables(content, "Arrow stream", lambda path: pl.read_ipc_stream(path).lazy())
+def columnar_tables(kind: str, content: Content, settings: InputSettings) -> Iterator[Table]:
+    with content.as_file() as path:
+        yield _table(partial(DECODER.read, path, kind), kind)
 
 
 def frame_table(frame: Any) -> Table:
@@ -35,7 +31,8 @@ def frame_table(frame: Any) -> Table:
         if names or (frame.index.dtype.kind == "M" and not frame.index.name):
             frame = frame.reset_index() if names else frame.rename_axis("index time").reset_index()
         frame = pl.DataFrame({str(name): _from_pandas(column) for name, column in frame.items()})
-    return _table(frame.lazy(), "frame")
+    flat = flattened(frame.lazy())
+    return _table(lambda names, *rows: flat.select(names or "*").slice(*rows).collect(), "frame")
 
 
 def _from_pandas(column: Any) -> pl.Series:
@@ -50,37 +47,11 @@ def _from_pandas(column: Any) -> pl.Series:
     return pl.Series(cells, dtype=pl.String)
 
 
-def _tables(content: Content, kind: str, scan: Callable[[Path], pl.LazyFrame]) -> Iterator[Table]:
-    with content.as_file() as path:
-        with _reading(kind):
-            table = _table(scan(path.absolute()), kind)
-        yield table
-
-
-def _table(frame: pl.LazyFrame, kind: str) -> Table:
-    while True:
-        given = frame.collect_schema()
-        names = distinct_names(given.names())
-        frame = frame.select(pl.nth(at).alias(name) for at, name in enumerate(names))
-        nested = [name for name, of in zip(names, given.dtypes(), strict=True) if of == pl.Struct]
-        if not nested:
-            break
-        frame = frame.unnest(nested, separator=".")
-
+def _table(slices: _Slices, kind: str) -> Table:
     def chunks(columns: Sequence[str]) -> Iterator[Chunk]:
-        chosen, done = frame.select(columns), 0
-        with _reading(kind):
-            while len(part := chosen.slice(done, CHUNK_ROWS).collect()):
-                yield Chunk(part.rechunk(), np.arange(done + 1, done + len(part) + 1))
-                done += len(part)
+        done = 0
+        while len(part := slices(columns, done, CHUNK_ROWS)):
+            yield Chunk(part.rechunk(), np.arange(done + 1, done + len(part) + 1))
+            done += len(part)
 
-    return Table(frame.head(SAMPLE_ROWS).collect(), True, chunks, {"format": kind})
-
-
-@contextmanager
-def _reading(kind: str) -> Iterator[None]:
-    try:
-        yield
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        cause = str(error).partition("\n")[0][:200]
-        raise InputError(f"the {kind} data is damaged or cut short ({cause})") from None
+    return Table(slices(None, 0, SAMPLE_ROWS), True, chunks, {"format": kind})

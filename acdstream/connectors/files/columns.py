@@ -1,6 +1,6 @@
 """One column of numbers from a file: ready durations, or a daily series."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ from acdstream.connectors.files.delimited import delimited_table
 from acdstream.connectors.files.filler import filler_rows
 from acdstream.connectors.files.formats import naming, open_content, rereadable, shown_name
 from acdstream.connectors.files.json_text import is_json
+from acdstream.connectors.files.slices import DECODER
 from acdstream.connectors.files.sources import find_files
 from acdstream.connectors.files.tables import Table
 from acdstream.connectors.files.text import Text
@@ -52,7 +53,7 @@ def _read(
     path, *others = find_files([source])[0]
     if others:
         raise InputError(f"{source}: a column is read from one file; found {len(others) + 1}")
-    with ExitStack() as cleanup, naming(shown_name(path)):
+    with ExitStack() as cleanup, closing(DECODER), naming(shown_name(path)):
         contents = Unpacker(rereadable(path, cleanup), settings).contents(shown_name(path), path)
         opened = open_content(next(contents), settings)
         if isinstance(opened, Text) and is_json(opened.start()):

@@ -6,9 +6,10 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
-from acdstream.connectors.files.columnar import arrow_stream_tables, arrow_tables, parquet_tables
+from acdstream.connectors.files.columnar import columnar_tables
 from acdstream.connectors.files.sources import STANDARD_INPUT
 from acdstream.connectors.files.tables import Table
 from acdstream.connectors.files.text import Text
@@ -18,9 +19,9 @@ from acdstream.errors import InputError
 from acdstream.settings.input import InputSettings
 
 _BINARY: dict[bytes, Callable[[Content, InputSettings], Iterator[Table]]] = {
-    b"PAR1": parquet_tables,
-    b"ARROW1": arrow_tables,
-    b"\xff\xff\xff\xff": arrow_stream_tables,
+    b"PAR1": partial(columnar_tables, "Parquet"),
+    b"ARROW1": partial(columnar_tables, "Arrow"),
+    b"\xff\xff\xff\xff": partial(columnar_tables, "Arrow stream"),
     b"PK\x03\x04": workbook_tables,
     b"\xd0\xcf\x11\xe0": workbook_tables,
 }

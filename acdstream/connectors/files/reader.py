@@ -17,6 +17,7 @@ from acdstream.connectors.files.formats import naming, rereadable, shown_name
 from acdstream.connectors.files.hours import HoursCheck, check_hours
 from acdstream.connectors.files.reading import FileReading
 from acdstream.connectors.files.report import ReadReport
+from acdstream.connectors.files.slices import DECODER
 from acdstream.connectors.files.sorting import Sorter
 from acdstream.connectors.files.sources import STANDARD_INPUT, find_files
 from acdstream.connectors.files.unpacking import Unpacker
@@ -76,12 +77,13 @@ class TickReader:
         symbols = SymbolTable()
         context = Context(self._settings, self.calendar.zone.key, symbols, order, learns=True)
         sorter = cleanup.enter_context(closing(Sorter(symbols.names)))
-        for reading, batches in self._readings(files, context):
-            self.report.files.append(reading.report)
-            order.where = reading.report.name
-            with naming(reading.report.name):
-                for ticks in batches:
-                    sorter.add(ticks)
+        with closing(DECODER):
+            for reading, batches in self._readings(files, context):
+                self.report.files.append(reading.report)
+                order.where = reading.report.name
+                with naming(reading.report.name):
+                    for ticks in batches:
+                        sorter.add(ticks)
         sorter.finish()
         return sorter, symbols.names
 

@@ -113,6 +113,14 @@ def test_a_file_cut_short_is_refused(tmp_path, name):
         read(tmp_path, PACKED[name][: len(PACKED[name]) * 3 // 4])
 
 
+def test_a_page_that_aborts_polars_gives_a_message(tmp_path):
+    content = bytearray(saved(TYPED.write_parquet))
+    content[content.index(b"\x2c\x15\x06") + 2] = 109  # The page now has -55 values.
+    with pytest.raises(InputError, match="Parquet data is damaged"):
+        read(tmp_path, bytes(content))
+    assert read(tmp_path, PACKED["parquet"]) == TICKS
+
+
 def test_json_lines_report_their_bad_lines(tmp_path):
     content = JSON_LINES * 40 + "\n{oops\n" + "[" * 5000 + "\n" + JSON_LINES
     rows, reader = read_sources([written(tmp_path, content)])
