@@ -28,11 +28,13 @@ function clockTicks({ ends, step, startOf, position }, most) {
     const crossed = Math.floor(local(end) / every) > Math.floor(local(startOf(point)) / every);
     const time = every === DAY && end - round > step ? end : round;
     const room =
-      !ticks.length || position(time) - position(ticks.at(-1)) > (0.6 * ends.length) / most;
+      !ticks.length ||
+      position(time) - position(ticks.at(-1)) > ((every === DAY ? 1.1 : 0.6) * ends.length) / most;
     if (crossed && room && end - time <= step && position(time) < ends.length * 0.97)
       ticks.push(time);
   });
   const label = (time, index) => {
+    if (every === DAY) return dayName(dayOf(time), ends.at(-1) - ends[0] > 300 * DAY);
     const date =
       index && dayOf(time) === dayOf(ticks[index - 1]) ? "" : `<br>${dayName(dayOf(time), false)}`;
     return clock(time).slice(0, every < MINUTE ? 8 : 5) + date;
