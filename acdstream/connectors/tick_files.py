@@ -10,7 +10,7 @@ from acdstream.market.ticks import TickBatch
 
 
 def write_ticks(ticks: TickBatch, path: Path) -> None:
-    """The format follows the name: .csv, .csv.gz or .parquet. The same ticks give the same bytes."""
+    """The name sets the format: .csv, .csv.gz or .parquet. The same ticks give the same bytes."""
     frame = pl.DataFrame(
         {
             "timestamp": pl.Series(ticks.time).cast(pl.Datetime("ns", "UTC")),

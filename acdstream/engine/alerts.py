@@ -36,7 +36,7 @@ class OpenAlerts:
         self._table, self._schedule, self._refits = table, schedule, refits
 
     def changes(self, row: int, every: bool = False) -> list[Alert]:
-        """The alerts of a symbol that opened, rose in level or ended; with `every`, all open ones."""
+        """A symbol's alerts that opened, rose in level or ended; with `every`, all open ones."""
         symbol, tables = self._table.names[row], self._table.tables
         known = self.by_symbol.pop(symbol, {})
         open_kinds, changed = int(tables.live["open_kinds"][row]), []

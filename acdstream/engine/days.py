@@ -5,9 +5,10 @@ from typing import Any
 from acdstream.compiled import kernel
 from acdstream.engine.layout import ARMED_AFTER_DAYS, DAY_NEWS
 from acdstream.filters.diurnal import interval_at, move, place
-from acdstream.filters.diurnal_profile import day_totals, learn_day, start_day
+from acdstream.filters.diurnal_profile import USUAL_WANDER, day_totals, learn_day, start_day
 from acdstream.monitors.calibration import calibrate, end_day
 from acdstream.monitors.channels import SCORE
+from acdstream.monitors.pace import reopen
 
 # Peaks say nothing of ordinary days where most of the day's pattern was a guess.
 _KNOWN_SHARE = 0.6
@@ -33,6 +34,8 @@ def cross_segments(
             start = intervals[index].start
             if intervals[index].day != clock.day:
                 _turn_day(live, daily, tuning, intervals[index], scratch)
+                if start > clock.time:
+                    reopen(live.pace)
         place(clock, intervals[index], start)
     return expected, usual
 
@@ -65,7 +68,10 @@ def summarise_day(live: Any, daily: Any) -> None:
 @kernel
 def set_thresholds(daily: Any, tuning: Any, scratch: Any) -> None:
     calibration, scores = daily.calibration, daily.reference.scores
-    calibrate(calibration, tuning.budget, max(scores.rank, 1), scratch)
+    wander = daily.profile.wander if daily.profile.days else USUAL_WANDER
+    calibrate(
+        calibration, tuning.budget, max(scores.rank, 1), wander, daily.profile.mean_rate, scratch
+    )
     if tuning.classical and tuning.budget[SCORE] > 0:
         calibration.threshold[SCORE] = scores.boundary
         calibration.inverse[SCORE] = 1 / scores.boundary if scores.boundary else 0.0

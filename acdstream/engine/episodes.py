@@ -30,7 +30,10 @@ from acdstream.monitors.pace import (
     BELOW_RUN,
     FASTER_RUN,
     LONGEST,
+    RECENT,
     SLOWER_RUN,
+    SURGE_STATISTIC,
+    SURGES,
     likelier_run,
     recent_pace,
     settle,
@@ -41,7 +44,9 @@ PACE_KINDS = 1 << BURST | 1 << LULL
 _CALM_RATIO = 0.6
 _CALM_FOR = np.array([5 * MINUTE, 10 * MINUTE, 0, HOUR, 30 * MINUTE])
 _BURST_EXPIRY = 10 * MINUTE
-_ESCALATION = 3.0  # a burst this many times the open one's earlier peak is an alert of its own
+_ESCALATION = 2.0  # a surge this many times an open burst's earlier ones is an alert of its own
+_LONGEST_LULL = 6 * HOUR  # after which a low level is the new normal, and a matter of dynamics
+_DEEP_LULL = 0.6
 _WARY_FOR = 30 * MINUTE
 _WARY_PATIENCE = 3.0
 _DYNAMICS_FIRST = 0.7  # with a dynamics statistic this high, a poor fit is taken for that change
@@ -109,8 +114,10 @@ def _open(
     episode.channel, episode.time, episode.statistic = channel, time, statistic
     episode.threshold = daily.calibration.threshold[channel]
     episode.end, episode.peak, episode.severity = NEVER, 0.0, 0.0
-    episode.older_peak = episode.newer_peak = math.inf
-    episode.peaks_time = time
+    episode.opened, episode.surge_time = live.clock.open_time, time
+    for measure in range(SURGES):
+        episode.surge[measure] = live.pace.surge[measure]
+        episode.older_surge[measure] = episode.newer_surge[measure] = math.inf
     _grow(live, daily, tuning, episode, statistic / episode.threshold)
     live.open_kinds |= 1 << KIND_OF[channel]
     live.news |= ALERT_NEWS
@@ -134,7 +141,7 @@ def _grow(live: Any, daily: Any, tuning: Any, episode: Any, ratio: float) -> Non
 @kernel
 def _follow(live: Any, daily: Any, tuning: Any, episode: Any, kind: int) -> None:
     ratio, time = live.ratio[kind], live.clock.time
-    if kind == BURST and _escalates(episode, ratio, time):
+    if kind == BURST and _escalates(episode, live.pace.surge, episode.threshold, time):
         _close(live, episode, kind, time)  # the next event opens the stronger one
         return
     _grow(live, daily, tuning, episode, ratio)
@@ -142,7 +149,9 @@ def _follow(live: Any, daily: Any, tuning: Any, episode: Any, kind: int) -> None
     if kind == BURST:
         calm |= recent_pace(live.pace) < 1.25 * episode.level
     elif kind == LULL:
-        calm |= recent_pace(live.pace) > 0.85 * min(episode.level, 1.0)
+        if live.clock.open_time - episode.opened < _LONGEST_LULL:
+            calm &= recent_pace(live.pace, RECENT + 1) > _DEEP_LULL
+        calm |= recent_pace(live.pace) > 0.85 * min(episode.level, 1.0) > _DEEP_LULL
     if not calm:
         episode.end = NEVER
     elif episode.end == NEVER:
@@ -154,12 +163,18 @@ def _follow(live: Any, daily: Any, tuning: Any, episode: Any, kind: int) -> None
 
 
 @kernel
-def _escalates(episode: Any, ratio: float, time: int) -> bool:
-    waited = time - episode.peaks_time
-    if waited >= MINUTE:
-        episode.older_peak = episode.peak if waited >= 2 * MINUTE else episode.newer_peak
-        episode.newer_peak, episode.peaks_time = episode.peak, time
-    return bool(ratio > _ESCALATION * episode.older_peak)
+def _escalates(episode: Any, surge: Any, threshold: float, time: int) -> bool:
+    """Whether the last minute would be an alert by itself, and far outdoes the burst before it."""
+    waited, stronger = time - episode.surge_time, False
+    for measure in range(SURGES):
+        highest = episode.surge[measure]
+        if waited >= MINUTE:
+            newer = episode.newer_surge[measure]
+            episode.older_surge[measure] = highest if waited >= 2 * MINUTE else newer
+            episode.newer_surge[measure], episode.surge_time = highest, time
+        episode.surge[measure] = max(highest, surge[measure])
+        stronger |= surge[measure] > _ESCALATION * episode.older_surge[measure]
+    return bool(stronger and surge[SURGE_STATISTIC] > threshold)
 
 
 @kernel

@@ -83,7 +83,7 @@ class Intake:
         before, self.highest = self.highest, int(batch.time.max(initial=self.highest))
         if not self.lateness and not len(self._waiting):
             return batch
-        # A tick that is overdue on arrival goes on at once, so the order is the same in any batches.
+        # A tick that is overdue on arrival goes on at once, so any batching gives one order.
         highest = np.maximum(np.maximum.accumulate(batch.time), before)
         due = np.concatenate((self._due, np.maximum(batch.time, highest - self.lateness)))
         order = np.argsort(due, kind="stable")

@@ -14,7 +14,7 @@ from acdstream.filters.diurnal_profile import PROFILE
 from acdstream.market.events import RULE, THINNING
 from acdstream.monitors.calibration import CALIBRATION, PEAKS
 from acdstream.monitors.channels import ALERTING, KINDS
-from acdstream.monitors.pace import PACE
+from acdstream.monitors.pace import PACE, SURGES
 from acdstream.monitors.reference import REFERENCE
 from acdstream.monitors.residuals import RESIDUAL_SUMS
 from acdstream.monitors.scores import SCORE_SUMS
@@ -97,9 +97,11 @@ EPISODE = np.dtype(
         ("onset_events", np.float64),
         ("onset_expected", np.float64),
         ("calm_since", np.int64),  # in open time
-        ("older_peak", np.float64),  # `peak` as it stood one to two minutes ago
-        ("newer_peak", np.float64),
-        ("peaks_time", np.int64),
+        ("opened", np.int64),  # in open time
+        ("surge", np.float64, SURGES),  # a burst's highest so far
+        ("older_surge", np.float64, SURGES),  # the same, one to two minutes ago
+        ("newer_surge", np.float64, SURGES),
+        ("surge_time", np.int64),
     ],
     align=True,
 )

@@ -32,14 +32,14 @@ from acdstream.market.events import TRADE, is_event
 from acdstream.market.stamps import DAY, NEVER, SECOND
 from acdstream.monitors.calibration import note_peaks
 from acdstream.monitors.channels import GAP, SCORE, SILENCE
-from acdstream.monitors.pace import update_pace, update_runs, weigh
+from acdstream.monitors.pace import ordinariness, update_pace, update_runs, weigh
 from acdstream.monitors.residuals import rank_of, update_residuals
 from acdstream.monitors.scores import classical_statistic, discounted_statistic, take_scores
 
 FEWEST_NEW_DURATIONS = 200
 _LONGEST_RESIDUAL = 30.0  # a longer duration is cut to this many times psi
 _SHORTEST_DURATION = 1e-9
-_SUSPECT_RATIO = 0.7  # the daily refit waits for up to a day while the score statistic is this high
+_SUSPECT_RATIO = 0.6  # the daily refit waits for up to a day while the score statistic is this high
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -199,11 +199,13 @@ def _take_event(
     if live.open_kinds >> SILENCE & 1:
         end_silence(live, daily, tuning, tables.episodes[row, SILENCE], value[GAP])
     if skipped:
-        live.resuming, seconds, usual = 0, 0.0, weight * live.pace.level
+        live.resuming, seconds, usual, expected = 0, 0.0, weight, 1.0
+    trust = ordinariness(live.pace)
     update_pace(live.pace, value, daily.calibration.inverse, seconds, weight, usual)
     update_runs(live.pace, time, weight, usual, expected)
     if not skipped:
-        _model_duration(tables, row, form, expected * profile.unit, outputs, place_in_batch)
+        duration = expected * profile.unit
+        _model_duration(tables, row, form, duration, trust, outputs, place_in_batch)
     note_peaks(live.peaks, clock.open_time)
     judge(live, daily, tuning, tables.episodes[row])
     _schedule_refit(live, daily, tuning)
@@ -212,7 +214,13 @@ def _take_event(
 
 @inlined
 def _model_duration(
-    tables: Any, row: int, form: int, duration: float, outputs: Any, place_in_batch: int
+    tables: Any,
+    row: int,
+    form: int,
+    duration: float,
+    trust: float,
+    outputs: Any,
+    place_in_batch: int,
 ) -> None:
     """Run the filter. The window and the monitors of the model take only ordinary durations."""
     live, reference, state = tables.live[row], tables.daily[row].reference, tables.filter[row]
@@ -226,10 +234,12 @@ def _model_duration(
         if reference.scores.size:
             residual, value = duration / state[PSI], live.peaks.value
             rank = rank_of(reference.residuals, residual)
-            update_residuals(live.residuals, reference.residuals, value, live.clock.time, rank)
+            update_residuals(
+                live.residuals, reference.residuals, value, live.clock.time, rank, trust
+            )
             take_scores(live.scores, reference.scores, state[GRADIENT:], residual, rank)
             if not tables.tuning[row].classical:
-                value[SCORE] = discounted_statistic(live.scores, reference.scores)
+                value[SCORE] = discounted_statistic(live.scores, reference.scores, trust)
             elif live.scores.weights < reference.scores.size:
                 value[SCORE] = classical_statistic(live.scores, reference.scores)
             if len(outputs) and tables.daily[row].profile.days >= ARMED_AFTER_DAYS:

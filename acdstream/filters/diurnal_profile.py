@@ -26,6 +26,9 @@ _UNIT_DRIFT = 0.005
 _COUNT_DISPERSION = 4.0  # variance over mean of the count at a knot, as trades cluster
 _RATE_VARIANCE = 0.1  # relative, of the rate at a knot from day to day
 COUNT_DAYS = 128
+USUAL_WANDER = 0.2
+_WANDER_PRIOR_DAYS = 0.6
+_LARGEST_WANDER = 0.7
 
 PROFILE = np.dtype(
     [
@@ -36,6 +39,7 @@ PROFILE = np.dtype(
         ("unit", np.float64),  # adjusted durations times this are what the ACD model sees
         ("level", np.float64),
         ("unit_level", np.float64),
+        ("wander", np.float64),  # the mean distance of a day's log level from the median
         ("levels", np.float64, _LEVEL_DAYS),
         ("day_weight", np.float64),
         ("seconds", np.float64, KNOTS),
@@ -81,6 +85,7 @@ def learn_day(profile: Any, clock: Any) -> None:
     profile.days += 1
     profile.day_weight = _DAILY_DECAY * profile.day_weight + 1
     profile.level = _median(profile.levels, min(profile.days, _LEVEL_DAYS))
+    profile.wander = _wander(profile)
     profile.mean_rate = profile.level * _smooth(profile, profile.events, profile.event_shape)
     _smooth(profile, profile.weight, profile.weight_shape)
 
@@ -144,6 +149,15 @@ def _day_level(profile: Any, clock: Any) -> float:
             events += clock.events[knot]
             expected += clock.seconds[knot] * profile.event_shape[knot]
     return float(events / expected)
+
+
+@kernel
+def _wander(profile: Any) -> float:
+    days = min(profile.days, _LEVEL_DAYS)
+    total = _WANDER_PRIOR_DAYS * USUAL_WANDER
+    for day in range(days):
+        total += min(abs(math.log(profile.levels[day] / profile.level)), _LARGEST_WANDER)
+    return float(total / (days - 1 + _WANDER_PRIOR_DAYS))
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Thresholds learnt from the peaks that a symbol's own statistics reached on recent days.
 
-Each statistic's peaks get an exponential tail, fitted by rank with the highest ones censored: a
+Each statistic's peaks get a power-law tail, fitted by rank with the highest ones censored: a
 past incident counts as one more peak, however high it went. The fit is shrunk to a prior, less so
 as peaks accumulate and less so the more plainly they contradict it.
 """
@@ -11,16 +11,20 @@ from typing import Any
 import numpy as np
 
 from acdstream.compiled import inlined, kernel
+from acdstream.filters.diurnal_profile import USUAL_WANDER
 from acdstream.market.stamps import MINUTE
 from acdstream.monitors.channels import (
     ALERTING,
     CHANNELS,
+    FASTER,
+    FASTER_AT,
     PRIOR_PEAKS,
     PRIOR_TAILS,
     SCORE,
 )
+from acdstream.monitors.pace import SUDDEN
 from acdstream.monitors.residuals import RESIDUAL_MEMORY
-from acdstream.monitors.scores import SLOW_MEMORY
+from acdstream.monitors.scores import SCORE_MEMORY
 
 _SLOT = 15 * MINUTE
 _HYSTERESIS = 0.8  # a statistic must fall to this share of a peak before the next can start
@@ -28,11 +32,19 @@ _DAYS = 15
 _PEAKS_PER_DAY = 6
 _FITTED_PER_DAY = 2
 _CENSORED_SHARE = 0.15
-_PRIOR_TAIL_PEAKS = 30.0
+_PRIOR_TAIL_PEAKS = 60.0
+_HEAVIEST = 1.7  # times the prior tail, for a symbol whose level wanders most
 _PRIOR_SPREAD = 0.12  # of the log height between ordinary symbols
 _PEAK_NOISE = 0.5  # of the log height that one peak suggests
 _FIRST_DAY_CAUTION = 0.4
-_CURVATURE = 0.08
+_HIGHEST_EXCESS = 3.0  # in prior tails: what one peak can add to the estimate
+_STEADY, _UNSTEADY = 0.075, 0.125  # theory holds up to the one wander, and not from the other
+_THEORY_EXCESS = 3.0  # crossings per alert: they come in runs, and refits cut the runs short
+_THIN_RATE = 0.04  # events a second
+_THIN_HEIGHT = 8.1  # passed once a day by the 40-second excess of a thin, wild market
+_THIN_PULL = 0.7
+_LOWEST_HEIGHT = 0.6  # of the prior
+_LIGHTEST_TAIL = 0.25  # that a severity is extrapolated with
 
 PEAKS = np.dtype(
     [
@@ -115,48 +127,67 @@ def end_day(peaks: Any, calibration: Any, keep: bool) -> None:
 
 
 @kernel
-def calibrate(calibration: Any, budgets: Any, score_dimension: int, ranked: Any) -> None:
+def calibrate(
+    calibration: Any,
+    budgets: Any,
+    score_dimension: int,
+    wander: float,
+    mean_rate: float,
+    ranked: Any,
+) -> None:
     """Set each threshold to be passed `budgets[channel]` times a day."""
     days = min(calibration.days, _DAYS)
     caution = 1 + _FIRST_DAY_CAUTION / max(days, 0.7) ** 1.5
+    heaviness = min(_HEAVIEST, 0.5 + 0.5 * wander / USUAL_WANDER)
+    unsteady = max(0.0, min(1.0, (wander - _STEADY) / (_UNSTEADY - _STEADY)))
     for channel in range(CHANNELS):
         budget = budgets[channel] if channel < ALERTING else 1.0
         if budget <= 0:
             calibration.threshold[channel], calibration.inverse[channel] = math.inf, 0.0
             continue
-        height, tail, peaks = _fit_tail(calibration.history[channel], days, channel, ranked)
+        prior_tail = heaviness * PRIOR_TAILS[channel]
+        height, tail, peaks = _fit_tail(calibration.history[channel], days, prior_tail, ranked)
+        growth = math.exp(-tail * math.log(budget))
         prior_height, spread = PRIOR_PEAKS[channel], _PRIOR_SPREAD
-        prior = prior_height * _growth(tail, budget)
+        prior, lowest = prior_height * growth, _LOWEST_HEIGHT * prior_height
         if prior_height == 0:
-            memory = SLOW_MEMORY if channel == SCORE else RESIDUAL_MEMORY
+            memory = SCORE_MEMORY if channel == SCORE else RESIDUAL_MEMORY
             dimension = score_dimension if channel == SCORE else 1
             spans = calibration.events_per_day / memory
-            prior_height, spread = chi_threshold(dimension, spans), 0.0
-            prior = chi_threshold(dimension, spans / budget)
-            height = max(height, prior_height)
-        threshold = prior
-        if peaks:
-            doubt = spread**2 + math.log(height / prior_height) ** 2
-            trust = doubt / (doubt + _PEAK_NOISE**2 / peaks)
-            threshold = prior ** (1 - trust) * (height * _growth(tail, budget)) ** trust
+            prior_height = lowest = chi_threshold(dimension, spans)
+            theory = chi_threshold(dimension, spans / (budget * _THEORY_EXCESS))
+            prior = theory + unsteady * (prior_height * growth - theory)
+            spread *= unsteady
+        height = max(height, lowest)
+        doubt = (spread**2 + math.log(height / prior_height) ** 2) * peaks
+        trust = doubt / (doubt + _PEAK_NOISE**2)
+        threshold = prior * math.exp(trust * math.log(height * growth / prior))
         if channel < ALERTING:
-            threshold *= caution
+            threshold *= caution if PRIOR_PEAKS[channel] else 1 + unsteady * (caution - 1)
         calibration.threshold[channel], calibration.inverse[channel] = threshold, 1 / threshold
         calibration.tail[channel] = tail
+    if budgets[FASTER] > 0:
+        _temper(calibration, budgets[FASTER], caution, mean_rate)
 
 
 @kernel
-def _growth(tail: float, rate: float) -> float:
-    """The height passed `rate` times a day over the height passed once a day."""
-    steps = -math.log(rate)
-    if steps < 0:
-        return math.exp(tail * steps)
-    return 1 + tail * steps * (1 + _CURVATURE * steps)
+def _temper(calibration: Any, budget: float, caution: float, mean_rate: float) -> None:
+    """Pull a thin symbol's burst threshold down toward a fixed height.
+
+    A few wild days set a thin market's thresholds so high that the next frenzy would pass unseen,
+    although its ordinary days come back.
+    """
+    thin = max(0.0, min(1.0, 2 - mean_rate / _THIN_RATE))
+    fixed = caution * _THIN_HEIGHT * math.exp(-PRIOR_TAILS[FASTER] * math.log(budget))
+    learnt = calibration.threshold[FASTER] * calibration.threshold[FASTER_AT + SUDDEN]
+    if learnt > fixed:
+        calibration.threshold[FASTER] *= math.exp(thin * _THIN_PULL * math.log(fixed / learnt))
+        calibration.inverse[FASTER] = 1 / calibration.threshold[FASTER]
 
 
 @kernel
-def _fit_tail(history: Any, days: int, channel: int, ranked: Any) -> tuple[float, float, int]:
-    """The height passed once a day, the relative tail, and the number of peaks behind them."""
+def _fit_tail(history: Any, days: int, prior: float, ranked: Any) -> tuple[float, float, int]:
+    """Hill's estimator: the height passed once a day, the tail, and the peaks behind them."""
     size, found = _FITTED_PER_DAY * days + 1, 0
     for place in range(size):
         ranked[place] = 0.0
@@ -166,17 +197,14 @@ def _fit_tail(history: Any, days: int, channel: int, ranked: Any) -> tuple[float
             _insert(ranked, size, history[day, rank])
     used = min(size, math.ceil(0.6 * found))
     if used == 0:
-        return 0.0, PRIOR_TAILS[channel], 0
+        return 0.0, prior, 0
     base, censored = ranked[used - 1], math.ceil(_CENSORED_SHARE * used)
-    steps = math.log((used - 0.5) / days)
-    prior = PRIOR_TAILS[channel] * base / max(0.5, 1 - PRIOR_TAILS[channel] * steps)
     excess = 0.0
     for place in range(used - 1):
-        excess += min(ranked[max(place, censored)] - base, 4 * prior)
+        excess += min(math.log(ranked[max(place, censored)] / base), _HIGHEST_EXCESS * prior)
     exact = max(used - 1 - censored, 0)
-    scale = (excess + _PRIOR_TAIL_PEAKS * prior) / (exact + _PRIOR_TAIL_PEAKS)
-    height = max(base + scale * steps, 0.5 * base)
-    return height, scale / height, used
+    tail = (excess + _PRIOR_TAIL_PEAKS * prior) / (exact + _PRIOR_TAIL_PEAKS)
+    return base * math.exp(tail * math.log((used - 0.5) / days)), tail, used
 
 
 @kernel
@@ -196,6 +224,5 @@ def chi_threshold(dimension: int, spans: float) -> float:
 
 @kernel
 def severity(ratio: float, tail: float, budget: float) -> float:
-    """log10(1 + days between alerts at `ratio` times the threshold), by a power-law tail."""
-    index = min(4.0, _growth(tail, budget) / tail)
-    return math.log10(1 + math.exp(index * math.log(ratio)) / budget)
+    """log10(1 + days between alerts at `ratio` times the threshold), by the fitted tail."""
+    return math.log10(1 + math.exp(math.log(ratio) / max(tail, _LIGHTEST_TAIL)) / budget)

@@ -10,8 +10,7 @@ from acdstream.monitors.reference import Filter, score_path
 
 _SHORTEST = 20
 _RIVAL = 3.0  # a parameter whose chi-square is this close to the best explains the change as well
-_FURTHER = 9.0  # the chi-square that a second parameter must add
-_MEMORY = "long memory"
+_FURTHER = 12.0  # the chi-square that a second parameter must add
 
 
 class Change(NamedTuple):
@@ -27,7 +26,7 @@ def explain_change(
     model: Filter, names: Sequence[str], reference: NDArray[np.void], durations: NDArray[np.float64]
 ) -> Change:
     """The onset maximises the score test of "changed from here on"; parameters enter stepwise."""
-    scores = score_path(model, reference, durations)
+    scores, residuals, gradients = score_path(model, reference, durations)
     dimension = scores.shape[1]
     whiten = reference["scores"]["whiten"][0, :dimension, :dimension]
     tails = np.cumsum(scores[::-1], axis=0)
@@ -36,27 +35,30 @@ def explain_change(
     skipped = min(_SHORTEST, len(strength)) - 1
     length = skipped + int(strength[skipped:].argmax()) + 1
 
-    enough_before = len(durations) - length >= 10 * _SHORTEST
-    before = slice(0, -length) if enough_before else slice(None)
-    covariance = np.einsum("ij,ik->jk", scores[before], scores[before]) / len(scores[before])
-    labels = [*names[: dimension - 1], _MEMORY]
-    moved = _moved(labels, tails[length - 1] / np.sqrt(length), covariance)
-    return Change(length, moved, float(durations[-length:].mean() / durations[before].mean()))
+    before = durations[:-length] if len(durations) - length >= 10 * _SHORTEST else durations
+    moved = _moved(names, residuals[-length:] - 1, gradients[-length:])
+    return Change(length, moved, float(durations[-length:].mean() / before.mean()))
 
 
-def _moved(labels: list[str], total: NDArray[np.float64], covariance: NDArray[np.float64]) -> str:
-    """Forward selection on the score statistic, naming rivals that the data cannot tell apart."""
-    floor = 1e-6 * np.diag(covariance) + 1e-300
+def _moved(names: Sequence[str], surprise: NDArray[np.float64], slopes: NDArray[np.float64]) -> str:
+    """Regress residual - 1 on d log psi / d theta, which gives the shift of theta, term by term.
+
+    A parameter that explains the change about as well as the best is named beside it.
+    """
+    floor = 1e-6 * (slopes**2).sum(axis=0) + 1e-300
     clauses: list[str] = []
     for _ in range(2):
-        gain = total**2 / np.maximum(np.diag(covariance), floor)
-        best = int(gain.argmax())
+        total = (slopes * surprise[:, None]).sum(axis=0)
+        shift = total / np.maximum((slopes**2).sum(axis=0), floor)
+        best = int((shift * total).argmax())
+        surprise = surprise - shift[best] * slopes[:, best]
+        gain = shift * total / max(float((surprise**2).mean()), 1e-12)
         if clauses and gain[best] < _FURTHER:
             break
-        rivals = (gain > gain[best] - _RIVAL) & (np.sign(total) == np.sign(total[best]))
-        named = " or ".join(labels[i] for i in np.argsort(-gain, kind="stable") if rivals[i])
+        rivals = (gain >= gain[best] - _RIVAL) & (np.sign(total) == np.sign(total[best]))
+        named = " or ".join(names[i] for i in np.argsort(-gain, kind="stable") if rivals[i])
         clauses.append(f"{named} {'rose' if total[best] > 0 else 'fell'}")
-        slope = covariance[best] / max(covariance[best, best], floor[best])
-        total = total - slope * total[best]
-        covariance = covariance - np.outer(slope, covariance[best])
+        chosen = slopes[:, best : best + 1]
+        slopes = slopes * ~rivals
+        slopes = slopes - chosen * (slopes * chosen).sum(axis=0) / ((chosen**2).sum() + 1e-300)
     return ", ".join(clauses)

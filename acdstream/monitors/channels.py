@@ -23,16 +23,16 @@ class Channel(NamedTuple):
 
 
 _TABLE = (
-    Channel("pace", BURST, 0.72, 1.0, 0.24),
-    Channel("pace", LULL, 0.06, 1.0, 0.24),
-    Channel("gap", SILENCE, 0.06, 10.0, 0.30),
-    Channel("score", DYNAMICS, 0.09, 0.0, 0.25),
-    Channel("level", DYNAMICS, 0.025, 0.4, 0.30),
-    Channel("location", FIT, 0.015, 0.0, 0.25),
-    Channel("dispersion", FIT, 0.015, 0.0, 0.25),
-    Channel("correlation", FIT, 0.015, 0.0, 0.25),
-    *(Channel("pace", BURST, 0.0, peak, 0.25) for peak in (2.6, 3.0, 3.0, 2.6, 2.0)),
-    *(Channel("pace", LULL, 0.0, peak, 0.25) for peak in (3.0, 3.0, 2.6, 2.0)),
+    Channel("pace", BURST, 0.74, 1.03, 0.21),
+    Channel("pace", LULL, 0.05, 1.1, 0.26),
+    Channel("gap", SILENCE, 0.05, 10.0, 0.24),
+    Channel("score", DYNAMICS, 0.105, 0.0, 0.3),
+    Channel("level", DYNAMICS, 0.025, 0.2, 0.42),
+    Channel("location", FIT, 0.01, 0.0, 0.24),
+    Channel("dispersion", FIT, 0.01, 0.0, 0.24),
+    Channel("correlation", FIT, 0.01, 0.0, 0.22),
+    *(Channel("pace", BURST, 0.0, peak, 0.22) for peak in (2.3, 3.4, 3.3, 2.6, 2.0)),
+    *(Channel("pace", LULL, 0.0, peak, 0.25) for peak in (2.2, 2.4, 2.2, 2.0)),
 )
 CHANNELS = len(_TABLE)
 FASTER, SLOWER, GAP, SCORE, LEVEL, LOCATION, DISPERSION, CORRELATION, FASTER_AT = range(9)
@@ -40,7 +40,7 @@ ALERTING = FASTER_AT
 """The channels before this one raise alerts."""
 SCALES = 5
 SLOWER_AT = FASTER_AT + SCALES - 1
-"""FASTER_AT + scale is the excess at each time scale; SLOWER_AT + scale the deficit, from scale 1."""
+"""FASTER_AT + scale is the excess at a time scale; SLOWER_AT + scale the deficit, from scale 1."""
 
 MONITOR_NAMES = tuple(channel.monitor for channel in _TABLE)
 KIND_OF = np.array([channel.kind for channel in _TABLE])

@@ -1,4 +1,4 @@
-"""Bursts, lulls and shifts of level: discounted counts against what the time of day leads to expect.
+"""Bursts, lulls and shifts of level: discounted counts against the diurnal expectation.
 
 Real trades come in clumps, as one order meets several others. So an event counts in full only if it
 comes a while after the one before. Each window is judged against the diurnal expectation times the
@@ -24,15 +24,23 @@ WINDOW_SECONDS = np.array([10.0, 40.0, 160.0, 640.0, 2560.0, 10240.0])
 _WINDOWS = len(WINDOW_SECONDS)
 RECENT, HOUR, LONGEST = 2, 4, 5
 
-# A burst at the shortest or longest scale must be this much plainer, so that the scales in between,
-# where most incidents are, keep most of the budget.
-_EMPHASIS = np.array([0.85, 1.0, 1.0, 0.95, 0.8])
+# The long scales have heavy tails, as the level drifts, and the shortest sees mostly clumps. At
+# equal emphasis they would spend the budget that the scales of most incidents need.
+_EMPHASIS = np.array([0.55, 1.0, 0.85, 0.55, 0.28])
+_LULL_EMPHASIS = np.array([0.0, 0.8, 1.0, 1.0, 0.5])
+SUDDEN = 1
+# Two measures of the last minute: the burst statistic, and the plain count, clumps and all.
+SURGES = 2
+SURGE_STATISTIC, SURGE_EVENTS = range(SURGES)
 _CLUMP_SECONDS = 3.0
 _CLUMP_SHARE = 0.4  # of the mean duration, where that is shorter
-_LEAST_WEIGHT = 0.1
+_LEAST_WEIGHT = 0.17
+_COARSE = 0.25  # the saturation from which prints say more than events
 _OVERDISPERSION = 0.02
 _LEVEL_PRIOR_SHARE = 0.08  # the hour's level is shrunk to 1 by this share of its expected count
 _LEVEL_PRIOR_EVENTS = 3.0
+_OVERNIGHT_SHARE = 0.15
+_FLURRY, _FLURRY_EVENTS = 1.5, 3.0  # times the expected count, and events more
 
 # Poisson CUSUMs against these multiples of the level. Where one last left zero is an onset.
 _RUN_FACTORS = np.array([1.25, 2.5, 0.8, 0.4, 1.2, 0.8])
@@ -44,6 +52,7 @@ PACE = np.dtype(
         ("actual", np.float64, _WINDOWS),
         ("usual", np.float64, _WINDOWS),
         ("level", np.float64),
+        ("surge", np.float64, SURGES),
         ("resolution", np.float64),  # the shortest gap seen, in seconds
         ("ties", np.float64),  # prints that shared the last event's stamp
         ("saturation", np.float64),  # the chance that a stamp holds a print of another order
@@ -80,30 +89,37 @@ def update_pace(
 ) -> None:
     """Add an event of `weight`, where `usual` was expected since the last one."""
     seconds = max(seconds, 1e-6)
-    rate, decay = usual / seconds, math.exp(-seconds / WINDOW_SECONDS[LONGEST])
+    rate, decay = usual / seconds, math.exp(seconds * (-1 / WINDOW_SECONDS[LONGEST]))
     for window in range(LONGEST, -1, -1):
         pace.actual[window] = pace.actual[window] * decay + weight
         gained = rate * WINDOW_SECONDS[window] * (1 - decay)
         pace.usual[window] = pace.usual[window] * decay + gained
+        if window == SUDDEN:
+            whole = weight if pace.saturation >= _COARSE else 1.0
+            pace.surge[SURGE_EVENTS] = pace.surge[SURGE_EVENTS] * decay + whole
         decay = (decay * decay) ** 2 if decay > 1e-30 else 0.0  # each window is a quarter as long
 
-    prior = _LEVEL_PRIOR_EVENTS + _LEVEL_PRIOR_SHARE * pace.usual[HOUR]
+    prior = _LEVEL_PRIOR_EVENTS + _LEVEL_PRIOR_SHARE * rate * WINDOW_SECONDS[HOUR]
     faster = slower = 0.0
     for scale in range(SCALES):
-        longer = HOUR if scale < HOUR else LONGEST
-        actual = pace.actual[scale]
-        others = max(pace.actual[longer] - actual, 0.0) + prior
-        level = others / (max(pace.usual[longer] - pace.usual[scale], 0.0) + prior)
+        longer, own = HOUR if scale < HOUR else LONGEST, max(scale, RECENT)
+        others = max(pace.actual[longer] - pace.actual[own], 0.0) + prior
+        level = others / (max(pace.usual[longer] - pace.usual[own], 0.0) + prior)
         if scale == RECENT:
             pace.level = level
-        excess = _excess(actual, pace.usual[scale] * level)
+        actual, doubt = pace.actual[scale], _OVERDISPERSION + 1 / others
+        floor = 1.0 if scale == HOUR else 0.0
+        excess = _excess(actual, pace.usual[scale] * max(level, floor), doubt)
         value[FASTER_AT + scale] = excess
         faster = max(faster, excess * inverse[FASTER_AT + scale] * _EMPHASIS[scale])
+        if scale == SUDDEN:
+            pace.surge[SURGE_STATISTIC] = faster
         if scale:
             # A return to the usual pace after a busy hour is no lull.
-            deficit = _excess(pace.usual[scale] * min(level, 1.0), max(actual - weight, 0.0))
+            due = pace.usual[scale] * min(level, 1.0)
+            deficit = _excess(due, max(actual - weight, 0.0), doubt)
             value[SLOWER_AT + scale] = deficit
-            slower = max(slower, deficit * inverse[SLOWER_AT + scale])
+            slower = max(slower, deficit * inverse[SLOWER_AT + scale] * _LULL_EMPHASIS[scale])
     value[FASTER], value[SLOWER] = faster, slower
 
     actual, usual = pace.actual[LONGEST], pace.usual[LONGEST]
@@ -112,16 +128,16 @@ def update_pace(
 
 
 @inlined
-def _excess(more: float, less: float) -> float:
+def _excess(more: float, less: float, overdispersion: float) -> float:
     """How far one count is above another, in standard deviations of the lower."""
     less += 1
-    return (more - less) / math.sqrt(less * (1 + _OVERDISPERSION * less))
+    return (more - less) / math.sqrt(less * (1 + overdispersion * less))
 
 
 @inlined
 def update_runs(pace: Any, time: int, weight: float, usual: float, expected: float) -> None:
     """Follow the runs of faster and slower trading. `expected` counts events, `usual` weight."""
-    coarse = pace.saturation > 0.25
+    coarse = pace.saturation >= _COARSE
     pace.events += weight if coarse else 1.0
     pace.expected += usual if coarse else expected
     for run in range(_RUNS):
@@ -153,14 +169,34 @@ def _evidence(pace: Any, run: int) -> float:
 
 
 @inlined
-def recent_pace(pace: Any) -> float:
+def recent_pace(pace: Any, window: int = RECENT) -> float:
     """The last few minutes' activity over the usual."""
-    return float((pace.actual[RECENT] + 0.5) / (pace.usual[RECENT] + 0.5))
+    return float((pace.actual[window] + 0.5) / (pace.usual[window] + 0.5))
+
+
+@inlined
+def ordinariness(pace: Any) -> float:
+    """1 at an ordinary pace and less in a flurry, whose many events say little of the regime."""
+    bound, share = _FLURRY * max(pace.level, 1.0), 1.0
+    for window in (SUDDEN, RECENT):
+        ordinary = bound * pace.usual[window] + _FLURRY_EVENTS
+        if pace.actual[window] * share > ordinary:
+            share = ordinary / pace.actual[window]
+    return (share * share) ** 2
+
+
+@kernel
+def reopen(pace: Any) -> None:
+    """After a night, the last hour says much less about the next, and no run goes on."""
+    for window in range(LONGEST):
+        pace.actual[window] *= _OVERNIGHT_SHARE
+        pace.usual[window] *= _OVERNIGHT_SHARE
+    _end_runs(pace)
 
 
 @kernel
 def settle(pace: Any, level_before: float, after_burst: bool) -> None:
-    """Take a finished burst or lull out of the long windows, so that it hides and raises nothing."""
+    """Take a finished burst or lull out of the long windows, where it would mask or echo."""
     for window in range(RECENT + 1, _WINDOWS):
         if after_burst:
             bound = 1.1 * max(level_before, recent_pace(pace)) * pace.usual[window]
@@ -168,5 +204,10 @@ def settle(pace: Any, level_before: float, after_burst: bool) -> None:
         else:
             bound = 0.9 * min(level_before, recent_pace(pace)) * pace.usual[window]
             pace.actual[window] = max(pace.actual[window], bound)
+    _end_runs(pace)
+
+
+@kernel
+def _end_runs(pace: Any) -> None:
     for run in range(ABOVE_RUN):
         pace.run_sum[run], pace.run_start[run] = 0.0, 0

@@ -53,12 +53,12 @@ def measure_reference(
 
 def score_path(
     model: Filter, reference: NDArray[np.void], durations: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """The centred scores of each duration, a row each, as the monitor takes them."""
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+    """A row for each duration: its scores as the monitor takes them, residual and gradient."""
     residuals, gradients = _filtered(model, durations)
     scores = np.empty((len(durations), gradients.shape[1] + 1))
     _fill_scores(reference, np.zeros(1, SCORE_SUMS), residuals, gradients, scores)
-    return scores
+    return scores, residuals, gradients
 
 
 def warm_state(model: Filter, durations: NDArray[np.float64]) -> NDArray[np.float64]:

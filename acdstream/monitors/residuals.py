@@ -52,10 +52,12 @@ def residual_features(rank: float, last_rank: float) -> tuple[float, float, floa
 
 
 @inlined
-def update_residuals(sums: Any, reference: Any, value: Any, time: int, rank: float) -> None:
-    decay = 1 - 1 / RESIDUAL_MEMORY
-    sums.weights = decay * sums.weights + 1
-    sums.squared_weights = decay * decay * sums.squared_weights + 1
+def update_residuals(
+    sums: Any, reference: Any, value: Any, time: int, rank: float, trust: float
+) -> None:
+    decay = 1 - trust / RESIDUAL_MEMORY
+    sums.weights = decay * sums.weights + trust
+    sums.squared_weights = decay * decay * sums.squared_weights + trust
     # The second term is the error of the reference's own mean. The floor keeps the first few events
     # of a new sum from being judged alone.
     variance = sums.squared_weights + sums.weights**2 * reference.inverse_size
@@ -63,16 +65,9 @@ def update_residuals(sums: Any, reference: Any, value: Any, time: int, rank: flo
     features = residual_features(rank, sums.last_rank)
     for index in range(FEATURES):
         step = (features[index] - reference.mean[index]) * reference.inverse_deviation[index]
-        total = decay * sums.sum[index] + step
+        total = decay * sums.sum[index] + trust * step
         if total * sums.sum[index] <= 0:
             sums.since[index] = time
         sums.sum[index] = total
         value[LOCATION + index] = abs(total) * scale
     sums.last_rank = rank
-
-
-@inlined
-def reset_residuals(sums: Any) -> None:
-    sums.weights = sums.squared_weights = 0.0
-    for index in range(FEATURES):
-        sums.sum[index] = 0.0

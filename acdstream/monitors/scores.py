@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 
 from acdstream.compiled import inlined
+from acdstream.monitors.residuals import RANKS
 
-SLOW_MEMORY = 1200.0
-_FAST_MEMORY = 150.0
-_FAST_EMPHASIS = 0.75  # the short sum has more chances, and heavier tails
+SCORE_MEMORY = 1200.0
 RESIDUAL_CAP = 6.0
-_ECHO_DECAY = 0.75
-_STEP_CAP = 8.0
+_ECHO_DECAY = 0.78
+_STEP_CAP = 6.0
 MAX_SCORES = 12
+# The logarithm of an exponential residual at each rank, centred.
+_LOG_OF_RANK = np.log(-np.log1p(-(np.arange(RANKS) + 0.5) / RANKS))
+_LOG_OF_RANK -= _LOG_OF_RANK.mean()
 
 SCORE_REFERENCE = np.dtype(
     [
@@ -35,9 +37,9 @@ SCORE_REFERENCE = np.dtype(
 SCORE_SUMS = np.dtype(
     [
         ("score", np.float64, MAX_SCORES),
-        ("slow", np.float64, MAX_SCORES),
-        ("fast", np.float64, MAX_SCORES),
-        ("echo", np.float64),  # a running mean of past residual ranks
+        ("sum", np.float64, MAX_SCORES),
+        ("echo", np.float64),  # a discounted sum of the log residuals before the last
+        ("last_log", np.float64),
         ("weights", np.float64),
         ("squared_weights", np.float64),
     ],
@@ -53,7 +55,8 @@ def take_scores(sums: Any, reference: Any, gradient: Any, residual: float, rank:
     for index in range(last):
         sums.score[index] = surprise * gradient[index] - reference.mean[index]
     sums.score[last] = surprise * sums.echo - reference.mean[last]
-    sums.echo = _ECHO_DECAY * sums.echo + rank
+    sums.echo = _ECHO_DECAY * sums.echo + sums.last_log
+    sums.last_log = _LOG_OF_RANK[int((rank + 0.5) * RANKS)]
 
 
 @inlined
@@ -65,22 +68,17 @@ def _whitened(sums: Any, reference: Any, index: int) -> float:
 
 
 @inlined
-def discounted_statistic(sums: Any, reference: Any) -> float:
-    """Add the scores just taken. The result is about chi distributed while nothing changes."""
-    decay, slow, fast = 1 - 1 / SLOW_MEMORY, 0.0, 0.0
+def discounted_statistic(sums: Any, reference: Any, trust: float) -> float:
+    """Add the scores just taken, times `trust`. With no change this is about chi distributed."""
+    decay, norm = 1 - trust / SCORE_MEMORY, 0.0
     for index in range(reference.dimension):
-        step = _whitened(sums, reference, index)
-        sums.slow[index] = decay * sums.slow[index] + step
-        sums.fast[index] = (1 - 1 / _FAST_MEMORY) * sums.fast[index] + step
-        slow += sums.slow[index] ** 2
-        fast += sums.fast[index] ** 2
-    sums.weights = decay * sums.weights + 1
-    sums.squared_weights = decay * decay * sums.squared_weights + 1
-    # The terms over the window's size are the error of the estimate that the scores are taken at.
-    error = 1 / reference.size
-    slow /= max(sums.squared_weights + sums.weights**2 * error, SLOW_MEMORY / 4)
-    fast *= _FAST_EMPHASIS**2 / (_FAST_MEMORY / 2 + _FAST_MEMORY**2 * error)
-    return math.sqrt(max(slow, fast))
+        sums.sum[index] = decay * sums.sum[index] + trust * _whitened(sums, reference, index)
+        norm += sums.sum[index] ** 2
+    sums.weights = decay * sums.weights + trust
+    sums.squared_weights = decay * decay * sums.squared_weights + trust
+    # The second term is the error of the estimate that the scores are taken at.
+    variance = sums.squared_weights + sums.weights**2 / reference.size
+    return math.sqrt(norm / max(variance, SCORE_MEMORY / 4))
 
 
 @inlined
@@ -91,14 +89,7 @@ def classical_statistic(sums: Any, reference: Any) -> float:
     """
     largest = 0.0
     for index in range(reference.dimension):
-        sums.slow[index] += _whitened(sums, reference, index)
-        largest = max(largest, abs(sums.slow[index]))
+        sums.sum[index] += _whitened(sums, reference, index)
+        largest = max(largest, abs(sums.sum[index]))
     sums.weights += 1
     return float(largest * math.sqrt(2 * reference.size) / (reference.size + sums.weights))
-
-
-@inlined
-def reset_scores(sums: Any) -> None:
-    sums.weights = sums.squared_weights = 0.0
-    for index in range(MAX_SCORES):
-        sums.slow[index] = sums.fast[index] = 0.0

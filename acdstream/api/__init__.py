@@ -1,0 +1,1 @@
+"""The Python faces of the engine. Users import them from `acdstream` itself."""

@@ -1,0 +1,68 @@
+"""Replay from Python."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from acdstream.api.frames import alert_frame, day_frame, model_frame
+from acdstream.connectors.files.reader import TickReader, ticks_from_frame
+from acdstream.replay.backtest import Backtest, replay_batches
+from acdstream.replay.results import make_folder, summarise, write_results
+from acdstream.settings.loading import validate_settings
+
+
+class BacktestResult:
+    """What `backtest` returns. The frames are polars; `.to_pandas()` converts them."""
+
+    def __init__(self, run: Backtest, summary: Mapping[str, Any]) -> None:
+        self._run = run
+        self.summary = dict(summary)
+        """What summary.json holds."""
+
+    def __repr__(self) -> str:
+        counts = (f"{self.summary[name]:,} {name}" for name in ("ticks", "symbols", "alerts"))
+        return f"<BacktestResult: {', '.join(counts)}>"
+
+    @cached_property
+    def alerts(self) -> pl.DataFrame:
+        """A row for each episode, in time order."""
+        return alert_frame(self._run.alerts)
+
+    @cached_property
+    def models(self) -> pl.DataFrame:
+        """A row for each refit."""
+        return model_frame(self._run.models)
+
+    @cached_property
+    def days(self) -> pl.DataFrame:
+        """A row for each symbol and trading day."""
+        return day_frame(self._run.days)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write alerts.jsonl, summary.json and report.html, as `acdstream replay` does."""
+        from acdstream.report.document import write_report
+
+        make_folder(Path(folder))
+        write_results(Path(folder), self._run, self.summary)
+        write_report(Path(folder, "report.html"), self._run, self.summary, None)
+
+
+def backtest(ticks: Any, *, processes: int = 1, **settings: Any) -> BacktestResult:
+    """Replay a pandas or polars frame of ticks, a file, or a list of files.
+
+    Keywords are the keys of a settings file, such as `calendar="XNYS"` or `events={...}`.
+    Variables of the environment are not read.
+    """
+    chosen = validate_settings(settings)
+    if isinstance(ticks, str | os.PathLike):
+        ticks = [ticks]
+    if isinstance(ticks, list | tuple):
+        reader = TickReader([os.fspath(source) for source in ticks], chosen)
+        run = replay_batches(reader.batches(), chosen, processes)
+        return BacktestResult(run, summarise(run, reader.report.to_json(), reader.notes))
+    run = replay_batches([ticks_from_frame(ticks, chosen)], chosen, processes)
+    return BacktestResult(run, summarise(run))

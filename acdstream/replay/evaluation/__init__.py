@@ -1,0 +1,1 @@
+"""How well the monitors find incidents in the user's own ticks, beside simpler rules."""

@@ -1,0 +1,69 @@
+"""A settings file with every setting commented out at its default, from the models themselves."""
+
+import json
+import textwrap
+from collections.abc import Iterator
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel, SecretStr
+from pydantic.fields import FieldInfo
+from pydantic_core import to_jsonable_python
+
+from acdstream.settings.loading import Settings
+
+_HEADER = """\
+## Settings of acdstream: pass this file with --config. Flags and ACDSTREAM_* variables win over it.
+## Every setting is shown at its default, or with "..." where it has none. To change one, remove
+## the "#" before it, and before the name of its table.
+"""
+
+
+def settings_template() -> str:
+    return "\n".join([_HEADER, *_table(Settings, "")])
+
+
+def _table(section: type[BaseModel], path: str, nested: bool = True) -> Iterator[str]:
+    """TOML wants a table's own keys before any table inside it."""
+    tables = []
+    for name, field in section.model_fields.items():
+        if inner := _section_of(field.annotation):
+            tables.append((name, field, inner))
+            continue
+        yield from _comment(f"{field.description or ''} {_choices(field.annotation)}")
+        yield f"# {field.alias or name} = {_default(field)}\n"
+    for name, field, inner in tables:
+        listed = get_origin(field.annotation) in (tuple, list)
+        yield from _comment(field.description or "")
+        yield f"# [[{path}{name}]]\n" if listed else f"# [{path}{name}]\n"
+        if nested:  # the tables inside a list's entry repeat ones that are shown already
+            yield from _table(inner, f"{path}{name}.", not listed)
+
+
+def _section_of(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    inner = () if get_origin(annotation) is dict else get_args(annotation)
+    return next(filter(None, map(_section_of, inner)), None)
+
+
+def _choices(annotation: Any) -> str:
+    if get_origin(annotation) is Literal:
+        return f"Choices: {', '.join(map(json.dumps, get_args(annotation)))}."
+    return "".join(map(_choices, get_args(annotation)))
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(text, 100, initial_indent="## ", subsequent_indent="## ")
+
+
+def _default(field: FieldInfo) -> str:
+    value = None if field.is_required() else field.get_default(call_default_factory=True)
+    if isinstance(value, SecretStr):
+        value = value.get_secret_value()
+    return "..." if value is None else _toml(to_jsonable_python(value))
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(k)} = {_toml(v)}" for k, v in value.items()) + "}"
+    return json.dumps(value)
