@@ -57,12 +57,18 @@ def fit(
     durations = checks.positive_durations(x)
     regressors = checks.named_regressors(exog, len(durations))
     checks.require_enough(durations, 1)
+    mean = float(durations.mean())
+    if not 1e-15 < mean < 1e15:
+        raise InputError(
+            f"the mean duration is {mean:.3g}; give the times between events, not their stamps, "
+            "in a unit that puts the mean between 1e-15 and 1e15"
+        )
     _require_varied(regressors)
     sample = Sample(
         durations,
         checks.regressor_rows(regressors, tuple(regressors), len(durations)),
         checks.restart_edges(restarts, len(durations)),
-        float(durations.mean()),
+        mean,
     )
 
     def fit_one(model: str, order: Sequence[int] | str, dist: str) -> FitResult:
@@ -117,6 +123,8 @@ def _with_thresholds(
     thresholds = given
     if thresholds is None:
         thresholds = [10.0 ** math.floor(math.log10(2 * sample.first_psi))]
+        if not 0.05 < (sample.durations <= thresholds[0]).mean() < 0.95:
+            thresholds = [float(np.median(sample.durations))]
     regimes = np.searchsorted(thresholds, sample.durations[:-1])
     counts = np.bincount(regimes, minlength=len(thresholds) + 1)
     if counts.min() < 5:

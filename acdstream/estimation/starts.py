@@ -1,11 +1,13 @@
 """Points from which a fit can start."""
 
 import dataclasses
+import math
 import re
 
 import numpy as np
 
 from acdstream.errors import InputError
+from acdstream.estimation.distributions.base import Distribution
 from acdstream.estimation.models import MODELS, Specification, specify
 from acdstream.estimation.problem import Problem
 from acdstream.filters import recursion_form as terms
@@ -67,14 +69,21 @@ def with_shapes(
     family, given = problem.family, {**given, **problem.fixed}
     thinned = residuals[:: max(len(residuals) // _GUESSING_SAMPLE, 1)]
     spread = float(np.clip(np.log(np.maximum(thinned, 1e-300)).std(), 0.01, 15))
-    guesses, refusal = [], None
-    for guess in family.guesses(spread):
-        pairs = zip(family.shapes, guess, strict=True)
-        try:
-            guesses.append(family(**{each.name: given.get(each.name, at) for each, at in pairs}))
-        except InputError as error:
-            refusal = error
-    if refusal and not guesses:
+    thinned = np.r_[thinned, residuals.min(), residuals.max()]
+    scored: list[tuple[float, Distribution]] = []
+    # With one shape given, only a narrower or a wider guess of another may be possible.
+    for factor in 1, 0.3, 3, 0.1, 0.01:
+        for guess in family.guesses(factor * spread):
+            pairs = zip(family.shapes, guess, strict=True)
+            try:
+                law = family(**{each.name: given.get(each.name, at) for each, at in pairs})
+            except InputError as error:
+                refusal = error
+            else:
+                scored.append((float(law.log_density(thinned).sum()), law))
+        if any(math.isfinite(loglik) for loglik, _ in scored):
+            break
+    if not scored:
         raise refusal
-    best = max(guesses, key=lambda guess: guess.log_density(thinned).sum())
+    _, best = max(scored, key=lambda pair: pair[0])
     return np.r_[model, [family.coordinate(*pair) for pair in best.params.items()]]

@@ -43,6 +43,7 @@ def test_any_container_gives_the_same_fit(wrap):
         (np.r_[np.nan, DURATIONS], {}, "NaN"),
         (pl.Series([1.0, None] * 50), {}, "NaN"),
         (np.r_[np.inf, DURATIONS], {}, "infinite"),
+        (1.7e18 + 1e9 * DURATIONS.cumsum(), {}, "not their stamps"),
         (np.full(100, 2.5), {}, "constant"),
         (DURATIONS[:12], {}, "too few"),
         ([], {}, "too few"),
@@ -101,6 +102,12 @@ def test_regressors_enter_the_level_of_their_own_duration(model):
         result.forecast(1)
 
 
+def test_the_default_threshold_splits_the_durations():
+    assert fit(1000 * DURATIONS, "tacd").specification.breakpoints == (1000.0,)
+    slow = fit(DURATIONS + 2, "tacd", warn=False)
+    assert slow.specification.breakpoints == (np.median(DURATIONS + 2),)
+
+
 def test_each_day_starts_afresh():
     days = np.repeat([5, 6, 9], 1000)
     result = fit(DURATIONS, order=(2, 1), restarts=days)
@@ -119,6 +126,15 @@ def test_a_start_however_poor_leads_to_the_same_maximum():
         assert fit(DURATIONS, dist="burr", start=start, warn=False).loglik == pytest.approx(
             best.loglik, abs=1e-3
         )
+
+
+@pytest.mark.parametrize(
+    ("dist", "fixed"), [("burr", {"sigma2": 5.0}), ("qweibull", {"q": 0.7}), ("genf", {"eta": 0.2})]
+)
+def test_an_unlikely_fixed_shape_still_finds_a_start(dist, fixed):
+    result = fit(DURATIONS, dist=dist, fixed=fixed, warn=False)
+    assert result.converged
+    assert -math.inf < result.loglik < fit(DURATIONS, dist=dist, warn=False).loglik
 
 
 def test_a_long_sample_reaches_the_maximum_of_the_whole():
