@@ -1,5 +1,6 @@
 """`acdstream run` against a broker: its rate beside the bare client's, and its latency."""
 
+import itertools
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -10,6 +11,7 @@ from pathlib import Path
 import confluent_kafka
 import kafka
 import numpy as np
+from kafka.partitioner import murmur2
 
 from acdstream.connectors.files.reader import read_ticks
 from acdstream.connectors.kafka import interface
@@ -27,9 +29,10 @@ from tests.servers import kafka_address, unique, wait_for
 
 TORONTO = Path(__file__).resolve().parents[2] / "shared/data/ticks/toronto_2007-05.csv.gz"
 TARGETS = {"kafka-python": 0.70, "confluent-kafka": 0.45}
-BACKLOG_MESSAGES = 800_000
+BACKLOG_MESSAGES = 500_000
 BACKLOG_SYMBOLS = 60
 HISTORY_DAYS = 10
+SYMBOLS_PER_PARTITION = 500
 LATENCY_SECONDS = 20
 LATENCY_ALERTS_PER_DAY = 5
 """Far above the default, so that there are enough alerts for a percentile."""
@@ -112,9 +115,10 @@ def latencies_ms(ticks: TickBatch, symbols: int, rate: float) -> np.ndarray:
     opening = opening_ticks(ticks, days[HISTORY_DAYS:], copies, int(rate * LATENCY_SECONDS))
     keys, values = encode_ticks(opening)
     with deployment(alerts_per_day=LATENCY_ALERTS_PER_DAY) as (settings, folder):
-        store_copies(settings, ticks[day < days[HISTORY_DAYS]], copies)
+        partitions = max(1, symbols // SYMBOLS_PER_PARTITION)
+        store_copies(settings, ticks[day < days[HISTORY_DAYS]], copies, partitions)
         with (
-            live.producing(settings) as producer,
+            live.producing(settings, partitions) as producer,
             service(settings, folder) as run,
             live.open_store(settings) as store,
         ):
@@ -150,20 +154,21 @@ def opening_ticks(ticks: TickBatch, days: np.ndarray, copies: int, count: int) -
     return TickBatch.join(parts).sorted()[:count]
 
 
-def store_copies(settings: Settings, history: TickBatch, copies: int) -> None:
+def store_copies(settings: Settings, history: TickBatch, copies: int, partitions: int) -> None:
     """Store the state that the history leads to, once under each copy's names."""
     stream = Stream(settings)
     stream.feed(history)
     stream.finish(int(history.time[-1]))
     parts = stream.checkpoint()
-    own = [part for part in parts if part.symbol]
     with live.open_store(settings) as store:
         ledger = Ledger(store.database, settings)
-        first = Checkpoint(0, ledger.claim(0).epoch, Progress(), parts=[*set(parts) - set(own)])
-        ledger.commit([first])
-        for copy in range(copies):
-            named = [part._replace(symbol=f"{part.symbol}-{copy}") for part in own]
-            ledger.commit([replace(first, parts=named)])
+        claims = [Checkpoint(n, ledger.claim(n).epoch, Progress()) for n in range(partitions)]
+        ledger.commit([replace(c, parts=[p for p in parts if not p.symbol]) for c in claims])
+        for copy, symbol in itertools.product(range(copies), history.symbols):
+            name = f"{symbol}-{copy}"
+            claim = claims[(murmur2(name.encode()) & 0x7FFFFFFF) % partitions]
+            named = [part._replace(symbol=name) for part in parts if part.symbol == symbol]
+            ledger.commit([replace(claim, parts=named)])
 
 
 def renamed(ticks: TickBatch, copy: int) -> TickBatch:

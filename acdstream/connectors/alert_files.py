@@ -45,10 +45,10 @@ def write_csv(alerts: Iterable[Alert], file: TextIO) -> None:
     writer = csv.DictWriter(file, _COLUMNS, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writeheader()
     for alert in alerts:
-        writer.writerow({name: _as_text(value) for name, value in alert.to_json().items()})
+        writer.writerow({name: as_text(value) for name, value in alert.to_json().items()})
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     """A leading apostrophe stops a spreadsheet from running text as a formula."""
     if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
         return "'" + value

@@ -14,6 +14,16 @@ from acdstream import __version__
 from acdstream.engine.records import Alert, Kind, Level, Output, SymbolStatus
 
 _STATES = ("warming up", "normal", "alerting", "silent")
+_MESSAGE_FAULTS = (
+    "tombstone",
+    "too_large",
+    "too_deep",
+    "malformed",
+    "not_a_tick",
+    "bad_time",
+    "bad_number",
+    "bad_symbol",
+)
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 
 
@@ -37,7 +47,7 @@ class Metrics:
         self.refused_messages = count(
             "refused_messages",
             "Messages set aside as unreadable.",
-            reason=["malformed", "tombstone"],
+            reason=_MESSAGE_FAULTS,
         )
         self.refused_ticks = count(
             "refused_ticks",
@@ -64,7 +74,7 @@ class Metrics:
         self.open_alerts = gauge("open_alerts", "Alerts that are open.", "kind", "level")
         self.feed_dead = gauge("feed_dead", "1 while the dead-feed alarm is open.")
         self.lag = gauge("consumer_lag_messages", "Messages not read yet.", "partition")
-        self.event_time = gauge("event_timestamp_seconds", "The latest tick's stamp.", "partition")
+        self.event_time = gauge("event_timestamp_seconds", "The event time reached.", "partition")
         self.partitions = gauge("owned_partitions", "Partitions that this consumer holds.")
         self.split_symbols = gauge("split_symbols", "Symbols seen on more than one partition.")
         self.broker_up = gauge("broker_up", "1 while the topic can be read.")

@@ -7,6 +7,7 @@ from concurrent.futures import wait
 from contextlib import ExitStack
 
 from acdstream.connectors.kafka.clients import connect, topic_of
+from acdstream.connectors.messages import MessageDecoder
 from acdstream.connectors.metrics import Metrics
 from acdstream.connectors.sinks.kinds import make_sinks
 from acdstream.connectors.store.store import Store
@@ -34,6 +35,8 @@ def consume(
     """Monitor a share of the topic until `stop` is set, or the topic has been idle for so long."""
     topic = topic_of(settings)
     sinks = make_sinks(settings)
+    # Tries the calendar and the [input] table, and compiles what reads messages.
+    MessageDecoder(settings)
     metrics, health = Metrics(settings.metric_symbols), Health()
     with ExitStack() as stack:
         listener = stack.enter_context(listen(settings.listen))
@@ -55,7 +58,7 @@ def consume(
         while pool and wait(pool.started, _LOOK_SECONDS).not_done and not stop.is_set():
             health.beat_seconds = time.monotonic()
         holdings = Holdings(store, settings, pool, metrics)
-        wake = stack.enter_context(delivering(store.database, sinks, settings, metrics))
+        wake = stack.enter_context(delivering(store.database, sinks, settings, metrics, stop))
         stack.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 

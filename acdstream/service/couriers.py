@@ -41,7 +41,7 @@ class Courier(threading.Thread):
         self._outbox = outbox
         self._sink = sink
         self._remind = remind
-        self._outage = Outage("sink", sink=name)
+        self.outage = Outage("sink", sink=name)
         self._delivered = metrics.deliveries.labels(name)
         self._failures = metrics.sink_failures.labels(name)
         self._backlog = metrics.sink_backlog.labels(name)
@@ -76,15 +76,19 @@ class Courier(threading.Thread):
             self._remind()
         except Exception as error:
             self._failures.inc()
-            self._outage.failed(f"sink {self.name}: {error}")
+            self.outage.failed(f"sink {self.name}: {error}")
             return False
-        self._outage.passed()
+        self.outage.passed()
         return True
 
 
 @contextmanager
 def delivering(
-    database: Database, sinks: Mapping[str, Sink], settings: ServiceSettings, metrics: Metrics
+    database: Database,
+    sinks: Mapping[str, Sink],
+    settings: ServiceSettings,
+    metrics: Metrics,
+    stop: threading.Event,
 ) -> Iterator[Callable[[], None]]:
     """Run a courier for each sink, with a last try at the end. Gives a function to wake them."""
     couriers = [
@@ -113,9 +117,16 @@ def delivering(
         for courier in couriers:
             courier.closing.set()
         wake()
+        # A sink that is taking records gets them all, unless the process was told to stop.
+        for courier in couriers:
+            while courier.is_alive() and not stop.is_set():
+                courier.join(_FIRST_BACKOFF_SECONDS)
         deadline = time.monotonic() + _LAST_TRY_SECONDS
         for courier in couriers:
             courier.join(max(0.0, deadline - time.monotonic()))
+            if courier.is_alive() or courier.outage.cause:
+                kept = f"what sink {courier.name} has not taken waits in the store for the next run"
+                log("warning", "undelivered", kept, sink=courier.name)
 
 
 def _reminder(database: Database, sink: Sink) -> Callable[[], None]:

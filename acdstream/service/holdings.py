@@ -1,7 +1,7 @@
 """The partitions that a process holds, and the commit of all of them. Nothing here needs Kafka."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor, wait
 from contextlib import closing, contextmanager
 
@@ -14,7 +14,7 @@ from acdstream.connectors.store.outbox import open_alerts
 from acdstream.connectors.store.primed import PrimedStates, delete_primed
 from acdstream.connectors.store.records import PartitionStatus
 from acdstream.connectors.store.store import Store
-from acdstream.engine.records import Alert
+from acdstream.engine.records import FEED, Alert
 from acdstream.engine.stream import Stream, review
 from acdstream.errors import StateError
 from acdstream.market.stamps import DAY, SECOND
@@ -84,19 +84,29 @@ class Holdings:
                 break
         return {number for number, each in self.partitions.items() if each.stream.awaited}
 
-    def collect(self) -> bool:
-        """Gather what the streams have put out, and say whether an alert is ready to commit."""
-        partitions = self.partitions.values()
-        review([partition.stream for partition in partitions])
-        for partition in partitions:
+    def collect(self) -> list[Partition]:
+        """Gather what the streams have put out, and return the partitions with alerts to commit."""
+        review([partition.stream for partition in self.partitions.values()])
+        for partition in self.partitions.values():
             partition.collect()
-        return any(p.uncommitted.output.alerts and not p.stream.awaited for p in partitions)
+        ready = self.ready()
+        alerting = [partition for partition in ready if partition.uncommitted.output.alerts]
+        symbols = {alert.symbol for each in alerting for alert in each.uncommitted.output.alerts}
+        # The dead-feed alarm is the verdict of all the streams together.
+        return ready if FEED in symbols else alerting
 
-    def commit(self) -> list[Partition]:
-        """Store the partitions in one transaction, if any has changed, and return them."""
-        self.collect()
-        # The streams judge silences together, so a change in one may be a change in all.
-        changed = [each for each in self.partitions.values() if not each.stream.awaited]
+    def ready(self) -> list[Partition]:
+        """The partitions that no late refit keeps from being saved."""
+        return [each for each in self.partitions.values() if not each.stream.awaited]
+
+    def commit(self, chosen: Sequence[Partition] | None = None) -> list[Partition]:
+        """Store partitions in one transaction, if any has changed, and return them.
+
+        By default these are all that are ready. To choose, call `collect` first.
+        """
+        if chosen is None:
+            self.collect()
+        changed = self.ready() if chosen is None else list(chosen)
         if not any(partition.is_dirty for partition in changed):
             return []
         try:

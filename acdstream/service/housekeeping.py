@@ -1,4 +1,4 @@
-"""Chores on the whole store, off the poll loop: retention, and symbols on two partitions."""
+"""Chores on the whole store, off the poll loop: retention, and warnings that need all of it."""
 
 import threading
 import time
@@ -6,9 +6,11 @@ from contextlib import suppress
 
 from acdstream.connectors.store.database import StoreUnavailable
 from acdstream.connectors.store.retention import prune
+from acdstream.market.calendars import TradingCalendar
 from acdstream.service.holdings import Holdings
 from acdstream.service.logs import log
 
+_TIDY_SECONDS = 0.5
 _CHECK_SECONDS = 10.0
 _PRUNE_SECONDS = 600.0
 _NAMED_SYMBOLS = 10
@@ -21,21 +23,38 @@ class Housekeeper(threading.Thread):
         self._store = holdings.store
         self._closing = threading.Event()
         self._reported: set[str] = set()
-        self._prune_due = 0.0
+        self._calendar = TradingCalendar(holdings.settings)
+        self._warnings: list[str] = []
+        self._check_due = self._prune_due = 0.0
 
     def run(self) -> None:
         last = False
         while not last:
-            last = self._closing.wait(_CHECK_SECONDS)
+            last = self._closing.wait(_TIDY_SECONDS)
             # The poll loop reports an outage of the store.
             with suppress(StoreUnavailable):
-                self._report_split_symbols()
-                if last or time.monotonic() >= self._prune_due:
-                    self._prune()
+                self._store.database.tidy()
+                if last or time.monotonic() >= self._check_due:
+                    self._check_due = time.monotonic() + _CHECK_SECONDS
+                    self._check(last)
 
     def close(self) -> None:
         self._closing.set()
         self.join(_CHECK_SECONDS)
+
+    def _check(self, last: bool) -> None:
+        self._report_split_symbols()
+        times = [each.progress.event_time for each in self._store.partitions()]
+        if (latest := max(filter(None, times), default=None)) is None:
+            return
+        if (warnings := self._calendar.warnings(latest)) != self._warnings:
+            self._warnings = warnings
+            for warning in warnings:
+                log("warning", "calendar_ends", warning)
+        # Left to the owner of partition 0, so that consumers do not repeat each other.
+        if 0 in self._holdings.partitions and (last or time.monotonic() >= self._prune_due):
+            # A wrong stamp in the future must not make everything look old.
+            self._prune(min(latest, time.time_ns()))
 
     def _report_split_symbols(self) -> None:
         split = self._store.split_symbols()
@@ -53,13 +72,7 @@ class Housekeeper(threading.Thread):
             )
         self._reported = set(split)
 
-    def _prune(self) -> None:
-        """Left to the owner of partition 0, so that consumers do not repeat each other."""
-        times = [each.progress.event_time for each in self._store.partitions()]
-        if 0 not in self._holdings.partitions or not any(times):
-            return
-        # A wrong stamp in the future must not make everything look old.
-        latest = min(max(filter(None, times)), time.time_ns())
+    def _prune(self, latest: int) -> None:
         if deleted := prune(self._store.database, self._holdings.settings.retention, latest):
             counts = ", ".join(f"{count} {table}" for table, count in deleted.items())
             log("info", "pruned", f"retention deleted {counts}", **deleted)

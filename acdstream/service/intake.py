@@ -19,6 +19,7 @@ _LETTER_KEY_BYTES = 10_000
 _LETTER_VALUE_BYTES = 900_000
 """With its key and headers, a dead letter must fit Kafka's default limit of a message."""
 _LOG_SECONDS = 60
+_SAMPLE = 20
 
 
 class Rewound(Exception):
@@ -31,6 +32,7 @@ class Intake:
         self._settings = settings
         self._metrics = metrics
         self._decoder = MessageDecoder(settings)
+        self._is_first = True
         self._quiet_until: dict[str, float] = {}
 
     @property
@@ -71,6 +73,10 @@ class Intake:
             chunk, count = chunk.after(known), count - known
         if not count:
             return
+        if self._is_first:
+            # The decoder is slow until it has seen the messages' shape.
+            self._decoder.decode(chunk.values[:_SAMPLE], chunk.keys[:_SAMPLE])
+            self._is_first = False
         decoded = self._decoder.decode(chunk.values, chunk.keys)
         if partition.arrival is None and chunk.timestamp_ms(0) > 0:
             partition.arrival = chunk.timestamp_ms(0) / 1000

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from acdstream.connectors.kafka.interface import (
@@ -18,10 +18,11 @@ from acdstream.connectors.store.binding import bind_topic
 from acdstream.connectors.store.checkpoints import Fenced
 from acdstream.connectors.store.database import StoreUnavailable
 from acdstream.connectors.store.records import Progress
+from acdstream.service.cadence import Cadence
 from acdstream.service.holdings import Holdings
 from acdstream.service.intake import Intake, Rewound
 from acdstream.service.logs import Outage, log
-from acdstream.service.partition import UnusablePriming
+from acdstream.service.partition import Partition, UnusablePriming
 from acdstream.service.quiet import QuietClock, Sighting
 from acdstream.service.server import Health
 from acdstream.service.watch import TopicWatch
@@ -32,9 +33,6 @@ _RETRY_SECONDS = 0.5
 _REPORT_SECONDS = 2.0
 _REFIT_WAIT_SECONDS = 1.0
 """A refit that is later than this pauses its partition, so that the others go on."""
-_CHECKPOINT_SHARE = 0.05
-"""The most of its time that a consumer spends on checkpoints without an alert."""
-_LONGEST_CHECKPOINT_GAP_SECONDS = 30.0
 _FORGET_SECONDS = 60.0
 
 
@@ -64,10 +62,12 @@ class PollLoop:
         self._paused: set[int] = set()
         self._placed = False
         """Whether the consumer reads what is held here, from where it was left."""
-        self._busy = self._behind = False
+        self._cadence = Cadence(self._settings.commit_seconds)
+        self._busy = False
         self._earlier_ends: list[int] = []
         """From the broker's last answer but one. A consumer that keeps up has passed them."""
-        self._place_due = self._commit_due = self._report_due = self._forget_due = 0.0
+        self._stamps_at_end: dict[int, int | None] | None = None
+        self._place_due = self._report_due = self._forget_due = 0.0
 
     def run(self, stop: threading.Event, until_idle_seconds: float | None = None) -> None:
         ended = False
@@ -119,12 +119,13 @@ class PollLoop:
         if held_back != self._paused:
             self._paused = held_back
             self._read({number: each.next_offset for number, each in self._intakes.items()})
-        # 3. Commit state, alerts and offsets together. In a backlog an alert is late already, and
-        # waits for the next checkpoint.
-        has_alert = self._holdings.collect()
-        was_behind, self._behind = self._behind, self._is_behind()
-        urgent = (has_alert or was_behind) and not self._behind
-        if urgent or resumed or time.monotonic() >= self._commit_due:
+        # 3. Commit state, alerts and offsets together.
+        alerting, ready = self._holdings.collect(), self._holdings.ready()
+        started = time.monotonic()
+        if self._commit(self._cadence.choose(started, ready, alerting, self._is_behind())):
+            self._cadence.committed(time.monotonic(), time.monotonic() - started)
+        if resumed:
+            # Its next refit may be late too, and it cannot be saved then.
             self._commit()
 
     def _is_behind(self) -> bool:
@@ -134,20 +135,14 @@ class PollLoop:
             if (intake := self._intakes.get(number)) and number not in self._paused
         )
 
-    def _commit(self) -> None:
-        started = time.monotonic()
-        committed = self._holdings.commit()
-        if not committed:
-            return
-        affordable = (time.monotonic() - started) / _CHECKPOINT_SHARE
-        gap = max(self._settings.commit_seconds, min(affordable, _LONGEST_CHECKPOINT_GAP_SECONDS))
-        self._commit_due = time.monotonic() + gap
-        # 4. Tell the sinks' couriers, and Kafka's lag tools.
-        self._on_commit()
-        if self._assignment.partitions:
-            self._consumer.publish_offsets(
-                {p.number: p.progress.next_offset or 0 for p in committed}
-            )
+    def _commit(self, chosen: Sequence[Partition] | None = None) -> bool:
+        offsets = {p.number: p.progress.next_offset or 0 for p in self._holdings.commit(chosen)}
+        if offsets:
+            # 4. Tell the sinks' couriers, and Kafka's lag tools.
+            self._on_commit()
+            if self._assignment.partitions:
+                self._consumer.publish_offsets(offsets)
+        return bool(offsets)
 
     def _place(self) -> None:
         """Hold exactly the assigned partitions, check them against the topic, and read on."""
@@ -230,24 +225,37 @@ class PollLoop:
 
     def _move_clocks(self, now: Sighting, until_idle_seconds: float | None) -> bool:
         reached = self._quiet.observe(now)
-        held, latest = self._holdings.partitions, now.latest
+        held = self._holdings.partitions
         idle = until_idle_seconds is not None and self._quiet.idle_seconds >= until_idle_seconds
         ending = idle and now.has_read_all(now.ends)
         if ending or time.monotonic() >= self._forget_due:
             self._forget_due = time.monotonic() + _FORGET_SECONDS
             self._holdings.forget_idle()
         if ending:
-            if latest is not None:
-                for partition in held.values():
-                    partition.finish(latest)
-            if self._holdings.settle(_REFIT_WAIT_SECONDS):
-                return False
-            self._commit()
-            stored = self._holdings.store.partitions()
-            return all(each.progress.finished_time == latest for each in stored)
+            return self._finish(now.latest)
+        self._stamps_at_end = None
         for number in reached.keys() & held.keys():
             held[number].advance(reached[number])
         return False
+
+    def _finish(self, latest: int | None) -> bool:
+        """Flush, and say whether every partition is flushed or in living hands."""
+        if latest is not None:
+            for partition in self._holdings.partitions.values():
+                partition.finish(latest)
+        if self._holdings.settle(_REFIT_WAIT_SECONDS):
+            return False
+        self._commit()
+        stored = self._holdings.store.partitions()
+        self._stamps_at_end = self._stamps_at_end or {p.partition: p.updated_at for p in stored}
+        return all(
+            each.progress.finished_time == latest
+            or (
+                each.partition not in self._intakes
+                and each.updated_at != self._stamps_at_end.get(each.partition)
+            )
+            for each in stored
+        )
 
     def _show_health(self) -> None:
         self._metrics.broker_up.set(self._broker.cause is None)

@@ -1,5 +1,6 @@
 """One partition in memory: its stream, and all that has happened since its last checkpoint."""
 
+import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -42,6 +43,9 @@ class Partition:
         self.arrival: float | None = None
         """The wall time of the first message fed since the output was last collected."""
         self.status_is_stale = True
+        self.committed_seconds = 0.0
+        self.last_parts = 0
+        """How many parts its last checkpoint had, as a guess at the next one's cost."""
         self._moved = False
 
     @property
@@ -65,15 +69,15 @@ class Partition:
             finished_time=None,
         )
 
-    def advance(self, time: int) -> None:
+    def advance(self, stamp: int) -> None:
         clock = self.stream.clock
-        if not self.stream.awaited and (clock is None or clock < time):
-            self._move(self.stream.advance, time)
+        if not self.stream.awaited and (clock is None or clock < stamp):
+            self._move(self.stream.advance, stamp)
 
-    def finish(self, time: int) -> None:
-        if not self.stream.awaited and self.progress.finished_time != time:
-            self._move(self.stream.finish, time)
-            self.progress = replace(self.progress, finished_time=time)
+    def finish(self, stamp: int) -> None:
+        if not self.stream.awaited and self.progress.finished_time != stamp:
+            self._move(self.stream.finish, stamp)
+            self.progress = replace(self.progress, finished_time=stamp)
 
     def forget(self, before: int) -> list[str]:
         symbols = [] if self.stream.awaited else self.stream.forget(before)
@@ -95,19 +99,21 @@ class Partition:
         """Call it once: if the commit fails, the partition must be loaded again."""
         pending = self.uncommitted
         learnt = {day.symbol for day in pending.output.days} - set(pending.forgotten)
+        parts = self.stream.checkpoint()
+        self.last_parts = len(parts)
         return Checkpoint(
             self.number,
             self.epoch,
             self.progress,
             pending.output,
-            self.stream.checkpoint(),
+            parts,
             pending.dead_letters,
             {symbol: self.stream.usual_day(symbol) for symbol in learnt},
             pending.forgotten,
         )
 
     def mark_committed(self) -> None:
-        self.committed = self.progress
+        self.committed, self.committed_seconds = self.progress, time.monotonic()
         self.uncommitted = Uncommitted()
         self._moved = False
 

@@ -1,10 +1,21 @@
 """Refits in other processes, which may die at any time."""
 
 import multiprocessing
+import multiprocessing.connection
 import os
 import signal
+import threading
+import time
+import weakref
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    InvalidStateError,
+    ProcessPoolExecutor,
+)
+from contextlib import suppress
 from typing import Any
 
 from acdstream.connectors.metrics import Metrics
@@ -14,6 +25,7 @@ from acdstream.service.logs import log
 from acdstream.settings.engine import EngineSettings
 
 _NICENESS = 10
+_CLEANUP_SECONDS = 1.0
 
 
 class RefitPool(Executor):
@@ -23,32 +35,63 @@ class RefitPool(Executor):
         self._workers = workers
         self._settings = settings
         self._metrics = metrics
-        self._pool = self._start()
+        self._crew = _Crew(workers, settings)
+        self.started = self._crew.started
+        """Done once the first workers can take refits."""
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        try:
-            return self._pool.submit(fn, *args, **kwargs)
-        except BrokenExecutor:
-            log("warning", "refit_worker_died", "a refit worker died; starting new ones")
-            self._metrics.worker_restarts.inc()
-            self._pool.shutdown(wait=False)
-            self._pool = self._start()
-            return self.submit(fn, *args, **kwargs)
+        with suppress(BrokenExecutor):
+            return self._crew.submit(fn, *args, **kwargs)
+        log("warning", "refit_worker_died", "a refit worker died; starting new ones")
+        self._metrics.worker_restarts.inc()
+        self._crew.shutdown(wait=False)
+        self._crew = _Crew(self._workers, self._settings)
+        return self._crew.submit(fn, *args, **kwargs)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Never lets a refit finish: the checkpoint holds what is needed to run it again."""
+        self._crew.shutdown(wait)
+
+
+class _Crew(Executor):
+    """One set of workers. The standard pool can miss a death that cuts a result short or that
+    comes during a submission, and would then leave its futures pending for ever.
+    """
+
+    def __init__(self, workers: int, settings: EngineSettings) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pool = ProcessPoolExecutor(workers, context, _prepare, (settings,))
+        self._futures: weakref.WeakSet[Future[Any]] = weakref.WeakSet()
+        self._lock = threading.Lock()
+        self._dead = False
+        others = set(multiprocessing.active_children())
+        # A pool starts a worker only when given a task.
+        self.started = [self.submit(int) for _ in range(workers)]
+        self._processes = set(multiprocessing.active_children()) - others
+        threading.Thread(target=self._fail_what_is_left, name="workers", daemon=True).start()
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        with self._lock:
+            if self._dead:
+                raise BrokenExecutor
+            future = self._pool.submit(fn, *args, **kwargs)
+            self._futures.add(future)
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         for process in self._processes:
             process.kill()
         self._pool.shutdown(wait)
 
-    def _start(self) -> ProcessPoolExecutor:
-        context = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(self._workers, context, _prepare, (self._settings,))
-        others = set(multiprocessing.active_children())
-        # A pool starts a worker only when given a task.
-        self.started = [pool.submit(int) for _ in range(self._workers)]
-        self._processes = set(multiprocessing.active_children()) - others
-        return pool
+    def _fail_what_is_left(self) -> None:
+        if self._processes:
+            multiprocessing.connection.wait([process.sentinel for process in self._processes])
+        time.sleep(_CLEANUP_SECONDS)
+        with self._lock:
+            self._dead = True
+            for future in list(self._futures):
+                with suppress(InvalidStateError):
+                    future.set_exception(BrokenExecutor("a refit worker died"))
 
 
 def _prepare(settings: EngineSettings) -> None:

@@ -168,7 +168,7 @@ def test_a_primed_consumer_alerts_on_its_first_day(brokers, tmp_path, ticks, log
         live.run_until_idle(settings)
         (found,) = store.alerts(symbol=halt["symbol"], kind="silence", min_severity=2.5)
         assert (found.onset, found.end) == (from_rfc3339(halt["onset"]), from_rfc3339(halt["end"]))
-        assert store.models(found.symbol)[0].time // DAY == ticks.time[0] // DAY
+        assert store.models(found.symbol)[0].time < ticks.time[days == 0][0]
     assert "already primed" in logged("primed")[1]
 
 
@@ -196,6 +196,14 @@ def test_idle_symbols_and_old_alerts_are_dropped(brokers, tmp_path, ticks, logge
         )
         assert ticks.symbols[0] not in {p.symbol for p in Ledger(store.database, settings).saved(0)}
     assert logged("pruned")
+
+
+def test_until_idle_ends_beside_a_consumer_that_stays(brokers, tmp_path, ticks):
+    settings = live.service_settings(brokers, tmp_path)
+    live.publish(settings, ticks[:2000], partitions=2)
+    with live.running(settings), live.open_store(settings) as store:
+        live.run_until_idle(settings.model_copy(update={"listen": "127.0.0.1:0"}))
+        assert live.ticks_committed(store) == 2000
 
 
 def test_an_empty_topic_ends_quietly(brokers, tmp_path):

@@ -5,7 +5,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from itertools import groupby
+from itertools import filterfalse, groupby
 from typing import Any
 
 import confluent_kafka as confluent
@@ -95,6 +95,7 @@ class LibraryCluster(interface.Cluster):
             "auto.offset.reset": "error",
             "isolation.level": "read_committed" if committed else "read_uncommitted",
             "check.crcs": True,
+            "enable.partition.eof": True,
             "fetch.wait.max.ms": interface.FETCH_WAIT_MS,
             "fetch.queue.backoff.ms": 10,
             "max.poll.interval.ms": interface.LONGEST_PAUSE_MS,
@@ -139,6 +140,8 @@ class _Consumer(interface.Consumer):
         self._client = client
         self._topic = topic
         self._failure: KafkaError | None = None
+        self._ends: dict[int, int] = {}
+        """Where reading last ran out. The library's own position can outlive an assignment."""
         if group is not None:
             client.subscribe([topic], on_assign=self._assigned, on_revoke=self._revoked)
 
@@ -150,17 +153,22 @@ class _Consumer(interface.Consumer):
         self._reassign(None)
 
     def read_from(self, offsets: Mapping[int, int]) -> None:
+        self._ends, self._failure = {}, None
         with _translated(f"reading topic {self._topic!r}"):
             self._client.assign(self._listed(offsets))
 
     def poll(self, timeout_seconds: float) -> list[Chunk]:
-        messages = []
+        messages: list[Any] = []
         with _translated(f"reading topic {self._topic!r}"):
             if self._failure is None:
                 messages = self._client.consume(interface.POLL_MESSAGES, timeout_seconds)
-            if failures := list(filter(None, map(Message.error, messages))):
-                self._failure = failures[0]
-                messages = [message for message in messages if message.error() is None]
+            if events := list(filter(Message.error, messages)):
+                messages = list(filterfalse(Message.error, messages))
+            for event in events:
+                if event.error().code() == KafkaError._PARTITION_EOF:
+                    self._ends[event.partition()] = event.offset()
+                else:
+                    self._failure = event.error()
             # The messages that came with a failure are handed out before it.
             if self._failure is not None and not messages:
                 failure, self._failure = self._failure, None
@@ -171,10 +179,7 @@ class _Consumer(interface.Consumer):
         return [_chunk(partition, run) for partition, run in by_partition.items()]
 
     def position(self, partition: int) -> int | None:
-        with suppress(KafkaException):
-            (found,) = self._client.position([TopicPartition(self._topic, partition)])
-            return found.offset if found.offset >= 0 else None
-        return None
+        return self._ends.get(partition)
 
     def publish_offsets(self, offsets: Mapping[int, int]) -> None:
         with suppress(KafkaException):

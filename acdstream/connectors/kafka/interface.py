@@ -94,7 +94,7 @@ class Consumer(_Closing):
 
     @abstractmethod
     def position(self, partition: int) -> int | None:
-        """The next offset to fetch, which also passes transaction markers. None if unknown."""
+        """An offset that reading has reached, past any transaction markers. None if unknown."""
 
     @abstractmethod
     def publish_offsets(self, offsets: Mapping[int, int]) -> None:

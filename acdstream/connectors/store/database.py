@@ -31,6 +31,8 @@ from acdstream.errors import AcdstreamError, InputError, StateError
 LOCK_SECONDS = 10
 """The longest wait for another process's lock."""
 
+_LOG_PAGES = 25_000
+"""Past this, a SQLite writer itself must do what `tidy` does in the background."""
 _STORE_LOCK = 0x61636473
 _EXAMPLES = "such as sqlite:///acdstream.db or postgresql://user@host/database"
 
@@ -93,6 +95,12 @@ class Database:
                 connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_STORE_LOCK})")
             yield connection
 
+    def tidy(self) -> None:
+        """Move SQLite's write-ahead log into the database, which waits for the disk."""
+        if self.is_sqlite:
+            with self.reading() as connection:
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").all()
+
     def evict(self, client: str) -> None:
         """End a transaction that a frozen client has left open. SQLite cannot."""
         if self.is_sqlite or client == self.client:
@@ -122,6 +130,8 @@ class Database:
             if create:
                 _use_write_ahead_log(connection)
             connection.execute("PRAGMA synchronous = NORMAL")
+            connection.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
+            connection.execute(f"PRAGMA journal_size_limit = {_LOG_PAGES * 4096}")
 
         return engine
 
@@ -193,6 +203,8 @@ def _address(url: str) -> URL:
         address = make_url(url)
     except (exc.ArgumentError, ValueError):
         raise InputError(f"store: not a database URL. Give one {_EXAMPLES}") from None
+    if "@" in (address.host or ""):
+        raise InputError("store: write an @ in the password as %40")
     if address.get_backend_name() == "sqlite":
         return address.set(drivername="sqlite")
     if address.get_backend_name() not in ("postgresql", "postgres"):

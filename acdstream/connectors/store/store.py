@@ -126,7 +126,7 @@ class Store:
         """A symbol's trading days, oldest first; with a limit, the most recent."""
         days = schema.days.c
         query = select(schema.days).where(days.symbol == symbol).order_by(days.day.desc())
-        return [DayRecord(*row) for row in self._rows(query.limit(limit))][::-1]
+        return [DayRecord(**row._asdict()) for row in self._rows(query.limit(limit))][::-1]
 
     def statuses(self) -> list[SymbolStatus]:
         """Every symbol by name, as of its consumer's last report a few seconds ago."""
@@ -203,7 +203,11 @@ class Store:
             if alert_ids is None
             else [query.where(schema.marks.c.alert_id.in_(ids)) for ids in in_slices(alert_ids)]
         )
-        return (Mark(*row[1:]) for each in queries for row in self._rows(each))
+        return (
+            Mark(row.alert_id, row.verdict, row.comment, row.author, row.marked_at)
+            for each in queries
+            for row in self._rows(each)
+        )
 
     def _rows(self, query: Select[Any]) -> Sequence[Row[Any]]:
         with self.database.reading() as connection:

@@ -57,8 +57,9 @@ def test_reads_from_any_offset_with_tombstones(cluster):
     with cluster.consumer(topic, None) as consumer:
         consumer.read_from({0: 1})
         assert read(consumer, 2) == [(0, 1, b"A", None), (0, 2, None, b"2")]
-        assert consumer.position(0) == 3
+        wait_for(lambda: not consumer.poll(0.05) and consumer.position(0) == 3, "the end")
         consumer.read_from({0: 0})
+        assert not consumer.position(0)
         assert [offset for _, offset, *_ in read(consumer, 3)] == [0, 1, 2]
 
 
