@@ -34,15 +34,13 @@ def maximise(problem: Problem, start: dict[str, float]) -> Summit:
     """Climb from the user's start if there is one, and from our own if that does not converge."""
     if problem.scaled.layout.news >= ASYMMETRIC and not start and not problem.fixed:
         problem = _rounded(problem)
-    summits = []
-    names = problem.specification.names
-    given = any(name in start for name in names) or all(name in problem.fixed for name in names)
-    long = len(problem.data.durations) > _LONG_SAMPLE
-    if long and not given and not problem.specification.regressors:
-        summits.append(_from_excerpt(problem, start))
-    elif given:
+    summits, names = [], problem.specification.names
+    if any(name in start for name in names) or all(name in problem.fixed for name in names):
         point = problem.overridden(starts.typical_point(problem, *starts.TYPICAL[0]), start)
         summits.append(_polish(problem, point, start))
+    elif excerpt := _excerpt(problem):
+        point = starts.embedded(problem, excerpt.values(maximise(excerpt, start).point))
+        summits.append((by_newton if problem.family.shapes else _qmle)(problem, point))
     if not summits or not summits[0].converged:
         summits += _summits(problem, start, {})
     best = _ranked(problem, summits)[0]
@@ -61,18 +59,24 @@ def _rounded(problem: Problem) -> Problem:
     return dataclasses.replace(problem, data=problem.sample._replace(durations=durations))
 
 
-def _from_excerpt(problem: Problem, start: dict[str, float]) -> Summit:
-    """Fit stretches from all over a long sample, so that few sweeps of the whole are needed."""
+def _excerpt(problem: Problem) -> Problem | None:
+    """Stretches from all over a long sample, if their one clear maximum can save sweeps of it."""
     durations, regressors, edges, first_psi = problem.data
+    if len(durations) <= _LONG_SAMPLE or regressors.size or max(problem.specification.order) > 1:
+        return None
     begins = np.linspace(0, len(durations) - _STRETCH, _STRETCHES).astype(int)
     kept = np.add.outer(begins, np.arange(_STRETCH)).ravel()
     edges = np.unique(np.searchsorted(kept, edges))
     excerpt = dataclasses.replace(
         problem, data=Sample(durations[kept], regressors[kept], edges, first_psi)
     )
-    values = excerpt.values(maximise(excerpt, start).point)
-    point = starts.embedded(problem, values)
-    return by_newton(problem, point) if problem.family.shapes else _qmle(problem, point)
+    quasi = dataclasses.replace(excerpt, family=Exponential)
+    return excerpt if _is_clear(quasi, _from_typical(quasi, *starts.TYPICAL[0])) else None
+
+
+def _is_clear(problem: Problem, qmle: Summit) -> bool:
+    durations = problem.sample.durations
+    return qmle.loglik > _CLEAR_GAIN - len(durations) * (1 + math.log(durations.mean()))
 
 
 def _summits(problem: Problem, start: dict[str, float], known: Known) -> list[Summit]:
@@ -95,10 +99,8 @@ def _summits(problem: Problem, start: dict[str, float], known: Known) -> list[Su
 def _exponential_summits(problem: Problem, known: Known) -> list[Summit]:
     specification = problem.specification
     summits = [_from_typical(problem, *starts.TYPICAL[0])]
-    constant = -len(problem.data.durations) * (1 + math.log(problem.sample.first_psi))
-    if summits[0].loglik - constant < _CLEAR_GAIN or summits[0].loglik == -math.inf:
+    if not _is_clear(problem, summits[0]):
         summits += [_from_typical(problem, *typical) for typical in starts.TYPICAL[1:]]
-
     if problem.scaled.layout.news >= ASYMMETRIC:
         summits += [_from_typical(problem, *starts.TYPICAL[0], nu) for nu in _TURNING_POINTS]
 

@@ -32,7 +32,9 @@ def plain_sample(durations: np.ndarray, first_psi: float) -> Sample:
 
 
 @inlined
-def load_regressors(form: int, state: np.ndarray, regressors: np.ndarray, row: int) -> None:
+def load_regressors(
+    form: int, state: np.ndarray, regressors: np.ndarray, row: int | np.int64
+) -> None:
     """Set the regressors of the psi that comes next. Past the last row, that row holds."""
     keep_loops_plain()
     at = unpack(form)
