@@ -83,7 +83,7 @@ def show(out: Path, backtest: Backtest, summary: Mapping[str, Any], as_json: boo
         outcome = "found" if planted["found_by"] else "MISSED"
         console.print(f"Planted {planted['kind']} on {planted['symbol']}: {outcome}")
     for note in summary["notes"]:
-        console.print(f"Note: {_printable(note)}")
+        console.print(f"Note: {printable(note)}")
     written = [out / name for name in ("alerts.jsonl", "summary.json", "report.html")]
     console.print("Wrote " + ", ".join(str(path) for path in written if path.exists()))
 
@@ -100,12 +100,12 @@ def _most_severe(backtest: Backtest) -> Table:
             f"{to_datetime(alert.time).astimezone(zone):%Y-%m-%d %H:%M:%S}",
             alert.kind,
             Text(f"{alert.severity:.1f}", _STYLES[alert.level]),
-            Text(_printable(alert.message)),
+            Text(printable(alert.message)),
         )
     table.add_row()
     return table
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """A symbol may hold anything, and must not steer the terminal."""
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

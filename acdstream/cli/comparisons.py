@@ -12,8 +12,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from acdstream.cli.backtests import _printable
-from acdstream.connectors.alert_files import _as_text
+from acdstream.cli.backtests import printable
+from acdstream.connectors.alert_files import as_text
 from acdstream.errors import InputError
 from acdstream.market.calendars import TradingCalendar
 from acdstream.market.stamps import to_datetime
@@ -34,7 +34,7 @@ def write_changes(changes: Iterable[Mapping[str, Any]], file: TextIO) -> None:
         row = [change[name] for name in _OF_PAIR]
         row += [change[side] and change[side][name] for side, name in _OF_ALERT]
         row.append((change["after"] or change["before"])["message"])
-        writer.writerow(map(_as_text, row))
+        writer.writerow(map(as_text, row))
 
 
 def print_comparison(
@@ -51,9 +51,9 @@ def print_comparison(
         console.print(f"{result['level_changed']:,} of those in both runs changed level.")
     for name, values in result["settings"].items():
         before, after = map(json.dumps, values.values())
-        console.print(_printable(f"Setting {name}: {before} before, {after} after."))
+        console.print(printable(f"Setting {name}: {before} before, {after} after."))
     for note in result["notes"]:
-        console.print(f"Note: {_printable(note)}")
+        console.print(f"Note: {printable(note)}")
     zone = _zone(summary.get("settings", {}))
     for outcome in ("gained", "lost", "moved"):
         if found := [pair for pair in pairs if pair.outcome == outcome]:
@@ -71,7 +71,7 @@ def _most_severe(outcome: str, pairs: Sequence[Pair], zone: ZoneInfo) -> Table:
         table.add_row(
             f"{to_datetime(pair.alert.time).astimezone(zone):%Y-%m-%d %H:%M:%S}",
             _shift(pair.shift_seconds) if pair.shift_seconds else pair.alert.level,
-            Text(_printable(pair.alert.message)),
+            Text(printable(pair.alert.message)),
         )
     return table
 

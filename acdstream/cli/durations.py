@@ -56,7 +56,7 @@ def _table(series: Series) -> "pl.DataFrame":
     import numpy as np
     import polars as pl
 
-    from acdstream.connectors.alert_files import _as_text
+    from acdstream.connectors.alert_files import as_text
 
     spells = series.spells
     assert spells is not None
@@ -64,7 +64,7 @@ def _table(series: Series) -> "pl.DataFrame":
     stamps = pl.Series(spells.time).cast(pl.Datetime("ns"))
     columns = {
         "time": stamps.dt.strftime("%Y-%m-%dT%H:%M:%S%.9fZ"),
-        "symbol": pl.repeat(_as_text(series.name), len(spells), eager=True),
+        "symbol": pl.repeat(as_text(series.name), len(spells), eager=True),
         "day": spells.day.astype("datetime64[D]"),
         "phase": spells.phase,
         "duration": spells.seconds,
