@@ -75,9 +75,16 @@ def diagnose(
     ]
     if time_of_day is not None:
         findings.append(_time_of_day(fit, time_of_day))
-    findings.append(_distribution(fit, compare, _rounding_notes(fit, time)))
+    rounding = _rounding_notes(fit, time)
+    findings.append(_distribution(fit, compare, [*rounding]))
     if holdout:
-        findings.append(_out_of_sample(partial(compare, holdout), holdout))
+        findings.append(_out_of_sample(partial(compare, holdout), holdout, [*rounding]))
+    for finding in findings:
+        at_floor = any(
+            each.bootstrap_p_value == 1 / (replications + 1) for each in finding.deciding
+        )
+        if at_floor and finding.verdict != "does not fit":
+            finding.notes.append(f"With over {replications} bootstrap samples, p may be smaller.")
     return Diagnosis(fit, findings)
 
 
@@ -171,8 +178,9 @@ def _distribution(fit: Fit, compare: Callable[[], list[Outcome]], notes: list[st
     )
 
 
-def _out_of_sample(compare: Callable[[], list[Outcome]], holdout: float) -> Finding:
-    notes: list[str] = []
+def _out_of_sample(
+    compare: Callable[[], list[Outcome]], holdout: float, notes: list[str]
+) -> Finding:
     subject = f"Fitted without the last {holdout:.0%} of the sample, the model"
     return Finding(
         "out of sample",

@@ -72,7 +72,7 @@ def minimum_distance(
     limits = gather(law.limits(), len(free)).on(free)
 
     def gaps_at(point: np.ndarray) -> np.ndarray:
-        return (estimate.implied(law.at(limits.clip(point))) - estimate.curve)[kept]
+        return (estimate.implied(_at(law, limits.clip(point))) - estimate.curve)[kept]
 
     def linearised(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gaps = gaps_at(point)
@@ -89,7 +89,7 @@ def minimum_distance(
             break
 
     point = limits.clip(search.point)
-    best, (gaps, slopes) = law.at(point), linearised(point)
+    best, (gaps, slopes) = _at(law, point), linearised(point)
     at_boundary = bool((limits.slack(point) < TIGHT).any())
     errors = np.full(len(point), np.nan)
     if not at_boundary:
@@ -108,6 +108,12 @@ def minimum_distance(
         status == CONVERGED,
         at_boundary,
     )
+
+
+def _at(law: Distribution, point: np.ndarray) -> Distribution:
+    """The member of a distribution's family at these search coordinates."""
+    pairs = zip(law.shapes, point, strict=True)
+    return type(law)(**{shape.name: float(shape.decode(value)) for shape, value in pairs})
 
 
 def _influence(estimate: Estimate, kept: slice, slopes: np.ndarray) -> np.ndarray:

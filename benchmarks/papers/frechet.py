@@ -22,7 +22,8 @@ PRINTED_REPLICATIONS = 1000
 _FIRST_PSI = "with infinite variance the sample mean, which is our first psi, is often far off"
 _HIGH_ASD = "at gamma = 1.6 the printed ASDs of omega and alpha exceed their large-sample values"
 _TWO_BETAS = "the printed betas are drawn together: more bias than ours, and less spread"
-_CENTRING = "we centre residuals on their mean, and the paper on 1"
+_CENTRING = "within 5%: we centre residuals on their mean, and the paper on 1"
+_RARE_PAIRS = "with infinite variance a few samples make the ESD, so its error is understated"
 _WIDE_ESD = "the printed ESD exceeds its own ASD, in a design where Table 1 shows stray fits"
 _OVERSIZED = "the printed test also rejects 9% to 13% of true nulls at this n"
 
@@ -74,6 +75,7 @@ def _estimates(
             why = _FIRST_PSI if gamma < 2 else ""
             why = _TWO_BETAS if order[1] == 2 and name.startswith("beta") else why
             why_asd = _HIGH_ASD if gamma < 2 and name.startswith(("omega", "alpha")) else why
+            why_asd = why_asd or _TWO_BETAS * (order[1] == 2)
             cells += [
                 Cell(row, f"{name} bias", bias, *_mean(error), 0, why),
                 Cell(row, f"{name} ESD", esd, *deviation_of(error, PRINTED_REPLICATIONS), 0, why),
@@ -93,10 +95,12 @@ def _autocorrelations(designs: Sequence[tuple[float, int]], count: int) -> Table
             esd, asd = (line[3 * half + place] for line in printed.TABLE_4[gamma, n])
             values = [each.autocorrelations[lag - 1] for each in tests]
             errors = [each.std_errors[lag - 1] for each in tests]
-            spread = deviation_of(values, PRINTED_REPLICATIONS)
+            spread, mean = deviation_of(values, PRINTED_REPLICATIONS), _mean(errors)
+            why_esd = _RARE_PAIRS if gamma < 2 else _WIDE_ESD * (esd > 1.05 * asd)
+            why_asd = _CENTRING * math.isclose(mean[0], asd, rel_tol=0.05)
             cells += [
-                Cell(row, f"lag {lag} ESD", esd, *spread, why=_WIDE_ESD * (esd > 1.05 * asd)),
-                Cell(row, f"lag {lag} ASD", asd, *_mean(errors), why=_CENTRING * (gamma < 2)),
+                Cell(row, f"lag {lag} ESD", esd, *spread, why=why_esd),
+                Cell(row, f"lag {lag} ASD", asd, *mean, why=why_asd),
             ]
     return Table("Fréchet Table 4: residual autocorrelations", count, cells)
 

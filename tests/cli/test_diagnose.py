@@ -18,6 +18,8 @@ def test_it_says_what_fits_and_what_does_not(command, file):
     status, out, _ = command("diagnose", file, "--durations", "--bootstrap", 19)
     assert status == 0
     assert "Clustering: fits" in out
+    assert "Out of sample: doubtful" in out
+    assert "over 19 bootstrap samples" in " ".join(out.split())
     assert "Distribution: does not fit" in out
     assert "do not follow the exponential distribution" in out
 

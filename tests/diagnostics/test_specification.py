@@ -56,9 +56,9 @@ def test_out_of_sample_judges_the_last_part_by_a_fit_to_the_first():
 
 def test_trimming_hides_a_flaw_in_the_trimmed_tail():
     x = simulate(5000, params=(0.2, 0.1, 0.7), seed=0)
-    fitted = fit(np.where(x < 0.08, x / 20, x))
+    fitted = fit(np.where(x < 0.2, x / 20, x))
     assert specification_test(fitted, bootstrap=0).p_value < 1e-6
-    assert specification_test(fitted, trim=(0.15, 0), bootstrap=0).p_value > 0.01
+    assert specification_test(fitted, trim=(0.35, 0), bootstrap=0).p_value > 0.01
 
 
 @pytest.mark.parametrize(
