@@ -13,24 +13,24 @@ import kafka
 import numpy as np
 from kafka.partitioner import murmur2
 
-from acdstream.connectors.files.reader import read_ticks
 from acdstream.connectors.kafka import interface
 from acdstream.connectors.messages import encode_ticks
 from acdstream.connectors.store.checkpoints import Checkpoint, Ledger
 from acdstream.connectors.store.records import Progress
+from acdstream.engine.records import StatePart
 from acdstream.engine.stream import Stream
 from acdstream.market.stamps import DAY, SECOND, from_rfc3339
 from acdstream.market.ticks import TickBatch
 from acdstream.settings.loading import Settings, load_settings
 from acdstream.settings.service_secrets import reveal
 from benchmarks.rows import Row
+from benchmarks.workload import repeated, toronto
 from tests import live
 from tests.servers import kafka_address, unique, wait_for
 
-TORONTO = Path(__file__).resolve().parents[2] / "shared/data/ticks/toronto_2007-05.csv.gz"
 TARGETS = {"kafka-python": 0.70, "confluent-kafka": 0.45}
 BACKLOG_MESSAGES = 500_000
-BACKLOG_SYMBOLS = 60
+BACKLOG_COPIES = 10
 HISTORY_DAYS = 10
 SYMBOLS_PER_PARTITION = 500
 LATENCY_SECONDS = 20
@@ -39,7 +39,7 @@ LATENCY_ALERTS_PER_DAY = 5
 
 
 def measure() -> list[Row]:
-    ticks = read_ticks([TORONTO], load_settings(calendar="XTSE"))
+    ticks = toronto()
     rows = throughput(ticks)
     for symbols, target_ms in ((1000, 250), (10_000, 1000)):
         delays_ms = latencies_ms(ticks, symbols, rows[0].ours / 2)
@@ -50,13 +50,10 @@ def measure() -> list[Row]:
 
 
 def throughput(ticks: TickBatch) -> list[Row]:
-    days = np.unique(ticks.time // DAY)
-    first = ticks[ticks.time // DAY < days[5]]
-    copies = BACKLOG_SYMBOLS // len(ticks.symbols)
-    backlog = TickBatch.join([renamed(first, copy) for copy in range(copies)]).sorted()
+    backlog = repeated(ticks[: BACKLOG_MESSAGES // BACKLOG_COPIES], BACKLOG_COPIES)
     rows = []
     with deployment() as (settings, folder):
-        live.publish(settings, backlog[:BACKLOG_MESSAGES])
+        live.publish(settings, backlog)
         for client, target in TARGETS.items():
             bare = BACKLOG_MESSAGES / bare_seconds(settings, client)
             own = load_settings(**dict(settings) | {"store": f"sqlite:///{folder}/{client}.db"})
@@ -150,7 +147,8 @@ def opening_ticks(ticks: TickBatch, days: np.ndarray, copies: int, count: int) -
     for copy in range(copies):
         played = by_day[copy % len(days)][: 3 * count // copies]
         back = (days[copy % len(days)] - days[0]) * DAY
-        parts.append(renamed(replace(played, time=played.time - back + shifts[copy]), copy))
+        names = [f"{symbol}-{copy}" for symbol in ticks.symbols]
+        parts.append(replace(played, time=played.time - back + shifts[copy], symbols=names))
     return TickBatch.join(parts).sorted()[:count]
 
 
@@ -160,19 +158,15 @@ def store_copies(settings: Settings, history: TickBatch, copies: int, partitions
     stream.feed(history)
     stream.finish(int(history.time[-1]))
     parts = stream.checkpoint()
+    placed = [[part for part in parts if not part.symbol] for _ in range(partitions)]
+    for copy, symbol in itertools.product(range(copies), history.symbols):
+        name = f"{symbol}-{copy}"
+        named = [StatePart(name, part.name, part.data) for part in parts if part.symbol == symbol]
+        placed[(murmur2(name.encode()) & 0x7FFFFFFF) % partitions] += named
     with live.open_store(settings) as store:
         ledger = Ledger(store.database, settings)
-        claims = [Checkpoint(n, ledger.claim(n).epoch, Progress()) for n in range(partitions)]
-        ledger.commit([replace(c, parts=[p for p in parts if not p.symbol]) for c in claims])
-        for copy, symbol in itertools.product(range(copies), history.symbols):
-            name = f"{symbol}-{copy}"
-            claim = claims[(murmur2(name.encode()) & 0x7FFFFFFF) % partitions]
-            named = [part._replace(symbol=name) for part in parts if part.symbol == symbol]
-            ledger.commit([replace(claim, parts=named)])
-
-
-def renamed(ticks: TickBatch, copy: int) -> TickBatch:
-    return replace(ticks, symbols=[f"{symbol}-{copy}" for symbol in ticks.symbols])
+        for number, own in enumerate(placed):
+            ledger.commit([Checkpoint(number, ledger.claim(number).epoch, Progress(), parts=own)])
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -34,6 +35,8 @@ _REPORT_SECONDS = 2.0
 _REFIT_WAIT_SECONDS = 1.0
 """A refit that is later than this pauses its partition, so that the others go on."""
 _FORGET_SECONDS = 60.0
+_ANSWERS_BEHIND = 6
+"""It is a backlog if what the broker had this many answers ago is still unread."""
 
 
 class PollLoop:
@@ -64,8 +67,9 @@ class PollLoop:
         """Whether the consumer reads what is held here, from where it was left."""
         self._cadence = Cadence(self._settings.commit_seconds)
         self._busy = False
-        self._earlier_ends: list[int] = []
-        """From the broker's last answer but one. A consumer that keeps up has passed them."""
+        self._recent_ends = deque([watch.first.end], _ANSWERS_BEHIND)
+        self._claimed: dict[int, int] = {}
+        """The epochs taken under the current assignment."""
         self._stamps_at_end: dict[int, int | None] | None = None
         self._place_due = self._report_due = self._forget_due = 0.0
 
@@ -78,6 +82,8 @@ class PollLoop:
                 ended = self._keep_time(until_idle_seconds)
             except Fenced as error:
                 log("warning", "fenced", f"{error}; nothing was written")
+                # Time enough to learn of a rebalance that this process slept through.
+                self._claimed = {}
                 self._start_over(self._settings.kafka.session_seconds)
             except StoreUnavailable as error:
                 self._store.failed(error)
@@ -106,6 +112,7 @@ class PollLoop:
         self._busy = bool(chunks)
         if (assignment := self._consumer.assignment) != self._assignment:
             self._assignment, self._placed, self._place_due = assignment, False, 0.0
+            self._claimed = {}
             self._commit()
         if not self._placed:
             self._place()
@@ -131,7 +138,7 @@ class PollLoop:
     def _is_behind(self) -> bool:
         return any(
             intake.next_offset < end
-            for number, end in enumerate(self._earlier_ends)
+            for number, end in enumerate(self._recent_ends[0])
             if (intake := self._intakes.get(number)) and number not in self._paused
         )
 
@@ -152,6 +159,8 @@ class PollLoop:
         self._read({})
         self._bind()
         epochs = {each.partition: each.epoch for each in holdings.store.partitions()}
+        if taken := dict(self._claimed.items() - epochs.items()):
+            raise Fenced(f"partition {min(taken)} has been claimed by another process")
         held = holdings.partitions
         holdings.drop(n for n, p in held.items() if n not in assigned or p.epoch != epochs.get(n))
         self._intakes = {number: each for number, each in self._intakes.items() if number in held}
@@ -160,6 +169,7 @@ class PollLoop:
             partition = holdings.take_up(claim)
             self._intakes[partition.number] = Intake(partition, self._settings, self._metrics)
             self._health.beat_seconds = time.monotonic()
+        self._claimed = {number: partition.epoch for number, partition in held.items()}
         topic = self._bind()
         if assigned - set(range(len(topic.end))):
             raise BrokerError("the group has not caught up with the topic's partitions")
@@ -194,8 +204,9 @@ class PollLoop:
         ended = False
         if (answer := self._watch.answer) is not self._answer:
             before, self._answer = self._answer, answer
-            self._earlier_ends = before.topic.end if before.topic else []
-            if answer.failure:
+            if answer.topic:
+                self._recent_ends.append(answer.topic.end)
+            else:
                 self._broker.failed(answer.failure)
             if answer.outages != before.outages or _has_changed(before.topic, answer.topic):
                 self._quiet.interrupt()

@@ -25,6 +25,7 @@ class TopicWatch(threading.Thread):
         self._cluster = cluster
         self._topic = topic
         self._closing = threading.Event()
+        self.first = first
         self.answer = Answer(time.monotonic(), first)
 
     def run(self) -> None:
