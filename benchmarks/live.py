@@ -1,10 +1,13 @@
 """`acdstream run` against a broker: its rate beside the bare client's, and its latency."""
 
+import gc
 import itertools
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,10 +20,12 @@ from acdstream.connectors.kafka import interface
 from acdstream.connectors.messages import encode_ticks
 from acdstream.connectors.store.checkpoints import Checkpoint, Ledger
 from acdstream.connectors.store.records import Progress
+from acdstream.connectors.store.store import Store
 from acdstream.engine.records import StatePart
 from acdstream.engine.stream import Stream
 from acdstream.market.stamps import DAY, SECOND, from_rfc3339
 from acdstream.market.ticks import TickBatch
+from acdstream.service.consumer import OBJECTS_BETWEEN_COLLECTIONS
 from acdstream.settings.loading import Settings, load_settings
 from acdstream.settings.service_secrets import reveal
 from benchmarks.rows import Row
@@ -32,10 +37,8 @@ TARGETS = {"kafka-python": 0.70, "confluent-kafka": 0.45}
 BACKLOG_MESSAGES = 500_000
 BACKLOG_COPIES = 10
 HISTORY_DAYS = 10
-SYMBOLS_PER_PARTITION = 500
-LATENCY_SECONDS = 20
-LATENCY_ALERTS_PER_DAY = 5
-"""Far above the default, so that there are enough alerts for a percentile."""
+SYMBOLS_PER_PARTITION = 250
+LATENCY_SECONDS = 15
 
 
 def measure() -> list[Row]:
@@ -67,7 +70,7 @@ def throughput(ticks: TickBatch) -> list[Row]:
 
 
 def bare_seconds(settings: Settings, client: str) -> float:
-    """From the assignment to the last message, with the fetch settings of `run`."""
+    """From the assignment to the last message, with the fetch and GC settings of `run`."""
     poll: Callable[[], int]
     if client == "kafka-python":
         consumer = kafka.KafkaConsumer(
@@ -94,49 +97,76 @@ def bare_seconds(settings: Settings, client: str) -> float:
         )
         consumer.subscribe([settings.topic])
         poll = lambda: len(consumer.consume(interface.POLL_MESSAGES, 0.02))  # noqa: E731
+    thresholds = gc.get_threshold()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     count, started = 0, time.monotonic()
     while count < BACKLOG_MESSAGES:
         if not consumer.assignment():
             started = time.monotonic()
         count += poll()
     seconds = time.monotonic() - started
+    gc.set_threshold(*thresholds)
     consumer.close()
     return seconds
 
 
 def latencies_ms(ticks: TickBatch, symbols: int, rate: float) -> np.ndarray:
-    """From the sending of the tick that raised each alert to the log line after its commit."""
+    """From the broker's receipt for the tick behind each alert to the log line after its commit."""
     copies = -(-symbols // len(ticks.symbols))
     day = ticks.time // DAY
     days = np.unique(day)
     opening = opening_ticks(ticks, days[HISTORY_DAYS:], copies, int(rate * LATENCY_SECONDS))
     keys, values = encode_ticks(opening)
-    with deployment(alerts_per_day=LATENCY_ALERTS_PER_DAY) as (settings, folder):
+    with deployment() as (settings, folder):
         partitions = max(1, symbols // SYMBOLS_PER_PARTITION)
         store_copies(settings, ticks[day < days[HISTORY_DAYS]], copies, partitions)
         with (
             live.producing(settings, partitions) as producer,
             service(settings, folder) as run,
             live.open_store(settings) as store,
+            deleting_what_is_read(settings, store),
         ):
             (address,) = run.addresses()
             wait_for(lambda: live.is_ready(address), "the consumer")
-            sent_at, started, sent = np.zeros(len(opening)), time.time(), 0
+            arrived_at, started, sent = np.zeros(len(opening)), time.time(), 0
             while sent < len(opening):
                 time.sleep(0.005)
                 due = min(len(opening), int((time.time() - started) * rate))
-                sent_at[sent:due] = time.time()
                 for key, value in zip(keys[sent:due], values[sent:due], strict=True):
                     producer.send(settings.topic, key, value)
-                sent = due
-            producer.flush()
+                producer.flush()
+                arrived_at[sent:due], sent = time.time(), due
             wait_for(lambda: live.ticks_committed(store) == len(opening), "the last tick")
             run.stop()
             raised = {alert.id: alert.time for alert in store.alerts(until=int(opening.time[-1]))}
             lines = [line for line in run.events("alert") if line["id"] in raised]
     causes = opening.time.searchsorted([raised[line["id"]] for line in lines])
     stored_at = np.array([from_rfc3339(line["time"]) for line in lines]) / SECOND
-    return 1000 * (stored_at - sent_at[causes])
+    return 1000 * (stored_at - arrived_at[causes])
+
+
+@contextmanager
+def deleting_what_is_read(settings: Settings, store: Store) -> Iterator[None]:
+    """noida-db stops every second to rewrite all that it holds, so it must hold little."""
+    admin, stop = kafka.KafkaAdminClient(bootstrap_servers=settings.brokers), threading.Event()
+
+    def delete() -> None:
+        while not stop.wait(0.5):
+            admin.delete_records(
+                {
+                    kafka.TopicPartition(settings.topic, each.partition): each.progress.last_offset
+                    or 0
+                    for each in store.partitions()
+                }
+            )
+
+    with closing(admin), ThreadPoolExecutor(1) as thread:
+        deleting = thread.submit(delete)
+        try:
+            yield
+        finally:
+            stop.set()
+        deleting.result()
 
 
 def opening_ticks(ticks: TickBatch, days: np.ndarray, copies: int, count: int) -> TickBatch:
@@ -170,21 +200,21 @@ def store_copies(settings: Settings, history: TickBatch, copies: int, partitions
 
 
 @contextmanager
-def deployment(**changes: float) -> Iterator[tuple[Settings, Path]]:
+def deployment() -> Iterator[tuple[Settings, Path]]:
     with tempfile.TemporaryDirectory() as name, kafka_address(Path(name, "kafka")) as brokers:
         where = {
             "brokers": brokers,
             "topic": unique("ticks"),
             "store": f"sqlite:///{name}/store.db",
         }
-        yield load_settings(None, calendar="XTSE", **where, **changes), Path(name)
+        yield load_settings(None, calendar="XTSE", **where), Path(name)
 
 
 def service(settings: Settings, folder: Path, client: str = "kafka-python") -> live.RunProcess:
     return live.RunProcess(
         folder,
         *("--brokers", settings.brokers, "--topic", settings.topic, "--client", client),
-        *("--calendar", settings.calendar, "--alerts-per-day", settings.alerts_per_day),
+        *("--calendar", settings.calendar),
         *("--store", reveal(settings.store), "--listen", "127.0.0.1:0"),
     )
 

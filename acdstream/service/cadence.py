@@ -38,7 +38,7 @@ class Cadence:
         turn: list[Partition] = []
         parts = 0
         for partition in changed:
-            parts += partition.last_parts
+            parts += _PARTS_AT_ONCE if partition.last_parts is None else partition.last_parts
             if turn and parts > _PARTS_AT_ONCE:
                 break
             turn.append(partition)

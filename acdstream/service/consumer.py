@@ -25,7 +25,7 @@ from acdstream.settings.loading import Settings
 from acdstream.settings.service_secrets import reveal
 
 _LOOK_SECONDS = 0.1
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+OBJECTS_BETWEEN_COLLECTIONS = 200_000
 """A poll makes an object for each message, and none is in a cycle."""
 
 
@@ -60,7 +60,7 @@ def consume(
         holdings = Holdings(store, settings, pool, metrics)
         wake = stack.enter_context(delivering(store.database, sinks, settings, metrics, stop))
         stack.callback(gc.set_threshold, *gc.get_threshold())
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
         group = settings.group or f"acdstream-{store.facts()['id']}"
         log(

@@ -22,8 +22,9 @@ from acdstream.service.logs import log
 from acdstream.service.partition import Partition, UnusablePriming
 from acdstream.settings.loading import Settings
 
-_STATUS_SHARE = 0.005
-"""The most of its time that a consumer spends on the symbols' statuses."""
+_STATUS_SECONDS = 0.01
+_STATUS_SHARE = 0.01
+"""The most that a consumer spends on the symbols' statuses: at once, and of all its time."""
 
 
 class Holdings:
@@ -129,16 +130,15 @@ class Holdings:
         return changed
 
     def report(self, *, now: bool = False) -> None:
-        """Refresh lag, and the symbols' statuses unless that has taken too long lately."""
-        started = time.monotonic()
-        due = now or started >= self._statuses_due
-        spent = 0.0
-        for number, partition in self.partitions.items():
-            statuses = None
-            if due and partition.status_is_stale:
+        """Refresh lag, and the statuses of as many partitions as are affordable, oldest first."""
+        started, spent = time.monotonic(), 0.0
+        due = started >= self._statuses_due
+        for partition in sorted(self.partitions.values(), key=lambda each: each.status_seconds):
+            number, statuses = partition.number, None
+            if partition.status_is_stale and (now or (due and spent < _STATUS_SECONDS)):
                 before = time.thread_time()
                 statuses = self.metrics.symbols.statuses[number] = partition.stream.status()
-                partition.status_is_stale = False
+                partition.status_is_stale, partition.status_seconds = False, started
                 spent += time.thread_time() - before
             self.ledger.report(number, partition.epoch, partition.lag, statuses)
             if partition.committed.event_time is not None:

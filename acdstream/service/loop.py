@@ -29,7 +29,7 @@ from acdstream.service.server import Health
 from acdstream.service.watch import TopicWatch
 
 _POLL_SECONDS = 0.02
-_IDLE_POLL_SECONDS = 0.1
+_IDLE_POLL_SECONDS = 0.05
 _RETRY_SECONDS = 0.5
 _REPORT_SECONDS = 2.0
 _REFIT_WAIT_SECONDS = 1.0

@@ -43,8 +43,8 @@ class Partition:
         self.arrival: float | None = None
         """The wall time of the first message fed since the output was last collected."""
         self.status_is_stale = True
-        self.committed_seconds = 0.0
-        self.last_parts = 0
+        self.committed_seconds = self.status_seconds = 0.0
+        self.last_parts: int | None = None
         """How many parts its last checkpoint had, as a guess at the next one's cost."""
         self._moved = False
 

@@ -2,6 +2,7 @@
 
 import logging
 import ssl
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import lru_cache
@@ -19,6 +20,7 @@ from acdstream.errors import InputError
 from acdstream.settings.service_kafka import KafkaSettings
 from acdstream.settings.service_secrets import reveal
 
+_ASK_SECONDS = 0.005
 _KEY, _VALUE = attrgetter("key"), attrgetter("value")
 _hash_key = lru_cache(maxsize=65_536)(murmur2)
 
@@ -166,7 +168,10 @@ class _Consumer(interface.Consumer, kafka.ConsumerRebalanceListener):
 
     def poll(self, timeout_seconds: float) -> list[Chunk]:
         with _translated(f"reading topic {self._topic!r}"):
-            found = self._client.poll(timeout_ms=timeout_seconds * 1000)
+            found = self._client.poll(timeout_ms=_ASK_SECONDS * 1000)
+        if not found:
+            # Left to wait by itself, the library spins if the broker answers empty fetches at once.
+            time.sleep(max(0.0, timeout_seconds - _ASK_SECONDS))
         return [_chunk(each.partition, records) for each, records in found.items() if records]
 
     def position(self, partition: int) -> int | None:

@@ -226,12 +226,25 @@ def _fence(connection: Connection, partition: int, epoch: int, **values: Any) ->
 
 def _write_state(connection: Connection, checkpoint: Checkpoint) -> None:
     here = {"partition": checkpoint.partition}
-    parts = {(part.symbol, part.name): part.data for part in checkpoint.parts}
-    rows = [here | {"symbol": key[0], "name": key[1], "data": data} for key, data in parts.items()]
-    upsert(connection, schema.state, [row for row in rows if row["data"]])
+    parts = {part[:2]: part for part in checkpoint.parts}.values()
+    emptied = [here | part._asdict() for part in parts if not part.data]
+    rows = [
+        (checkpoint.partition, symbol, name, schema.pack(data))
+        for symbol, name, data in parts
+        if data
+    ]
+    if rows:
+        # The one statement with thousands of rows: SQLAlchemy would add half to its time.
+        mark = "?" if connection.dialect.name == "sqlite" else "%s"
+        connection.exec_driver_sql(
+            f"INSERT INTO {schema.state.name} (partition, symbol, name, data) "
+            f"VALUES ({mark}, {mark}, {mark}, {mark}) "
+            "ON CONFLICT (partition, symbol, name) DO UPDATE SET data = excluded.data",
+            rows,
+        )
     gone = [here | {"symbol": symbol} for symbol in checkpoint.forgotten]
     for table, names, keys in (
-        (schema.state, ("partition", "symbol", "name"), [row for row in rows if not row["data"]]),
+        (schema.state, ("partition", "symbol", "name"), emptied),
         (schema.symbols, ("partition", "symbol"), gone),
         (schema.primed, ("symbol",), gone),
     ):
