@@ -82,9 +82,9 @@ class PollLoop:
                 ended = self._keep_time(until_idle_seconds)
             except Fenced as error:
                 log("warning", "fenced", f"{error}; nothing was written")
-                # Time enough to learn of a rebalance that this process slept through.
+                # Under an old assignment, wait to learn of a rebalance that was slept through.
+                self._start_over(self._settings.kafka.session_seconds if self._claimed else 0.0)
                 self._claimed = {}
-                self._start_over(self._settings.kafka.session_seconds)
             except StoreUnavailable as error:
                 self._store.failed(error)
                 self._start_over(_RETRY_SECONDS)

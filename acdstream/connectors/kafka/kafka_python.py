@@ -21,6 +21,7 @@ from acdstream.settings.service_kafka import KafkaSettings
 from acdstream.settings.service_secrets import reveal
 
 _ASK_SECONDS = 0.005
+_JOIN_SECONDS = 0.3
 _KEY, _VALUE = attrgetter("key"), attrgetter("value")
 _hash_key = lru_cache(maxsize=65_536)(murmur2)
 
@@ -167,12 +168,17 @@ class _Consumer(interface.Consumer, kafka.ConsumerRebalanceListener):
                 self._client.resume(partition)
 
     def poll(self, timeout_seconds: float) -> list[Chunk]:
+        # The library throws away a join that ends between two polls, and starts another.
+        joining = self._is_joining()
         with _translated(f"reading topic {self._topic!r}"):
-            found = self._client.poll(timeout_ms=_ASK_SECONDS * 1000)
-        if not found:
+            found = self._client.poll(1000 * (_JOIN_SECONDS if joining else _ASK_SECONDS))
+        if not found and not joining and not self._is_joining():
             # Left to wait by itself, the library spins if the broker answers empty fetches at once.
             time.sleep(max(0.0, timeout_seconds - _ASK_SECONDS))
         return [_chunk(each.partition, records) for each, records in found.items() if records]
+
+    def _is_joining(self) -> bool:
+        return self._grouped and self.assignment.partitions is None
 
     def position(self, partition: int) -> int | None:
         with suppress(errors.KafkaError, KeyError):
