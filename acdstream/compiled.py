@@ -24,7 +24,7 @@ _IMPORT = re.compile(r"^from acdstream([\w.]*) import (\([^)]*\)|.*)", re.MULTIL
 
 def kernel(function: Function) -> Function:
     """Compile a function that allocates nothing: arrays then pass without reference counting."""
-    return _compile(function, _nrt=False)
+    return _compile(function, _nrt=False, forceinline=False)
 
 
 def inlined(function: Function) -> Function:
@@ -34,7 +34,7 @@ def inlined(function: Function) -> Function:
 
 def allocating(function: Function) -> Function:
     """Compile a function that creates arrays. A `kernel` cannot call it."""
-    return _compile(function, _nrt=True)
+    return _compile(function, _nrt=True, forceinline=False)
 
 
 def _compile(function: Function, **options: bool) -> Function:

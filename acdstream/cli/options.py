@@ -15,7 +15,10 @@ Config = Annotated[
 ]
 Calendar = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="An exchange such as XNYS or XTSE, or 24/7 (the default)."),
+    typer.Option(
+        metavar="NAME",
+        help="An exchange such as XNYS, hours such as 10:00-18:25, or 24/7 (the default).",
+    ),
 ]
 Timezone = Annotated[
     str | None,

@@ -91,7 +91,7 @@ class OpenAlerts:
             event = self._table.settings.for_symbol(self._table.names[row])[1].kind
             waited = self._schedule.open_between(onset, time)
             return onset, words.silence(time, onset, event, waited, waited == time - onset)
-        above = bool(live["residuals"]["sum"][channel - LOCATION] > 0)
+        above = bool(live["sums"]["residuals"]["sum"][channel - LOCATION] > 0)
         return onset, words.fit(time, onset, MONITOR_NAMES[channel], above)
 
 

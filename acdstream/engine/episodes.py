@@ -13,6 +13,8 @@ from acdstream.monitors.calibration import severity
 from acdstream.monitors.channels import (
     ALERTING,
     BURST,
+    CORRELATION,
+    DISPERSION,
     DYNAMICS,
     FASTER,
     FIT,
@@ -22,6 +24,7 @@ from acdstream.monitors.channels import (
     LEVEL,
     LOCATION,
     LULL,
+    SCORE,
     SILENCE,
     SLOWER,
 )
@@ -34,19 +37,23 @@ from acdstream.monitors.pace import (
     SLOWER_RUN,
     SURGE_STATISTIC,
     SURGES,
+    begin_with_surge,
     likelier_run,
     recent_pace,
     settle,
 )
 from acdstream.monitors.silence import deadline
 
-PACE_KINDS = 1 << BURST | 1 << LULL
+_PACE_KINDS = 1 << BURST | 1 << LULL
 _CALM_RATIO = 0.6
-_CALM_FOR = np.array([5 * MINUTE, 10 * MINUTE, 0, HOUR, 30 * MINUTE])
-_BURST_EXPIRY = 10 * MINUTE
+_CALM_FOR = np.array([10 * MINUTE, 10 * MINUTE, 0, HOUR, 30 * MINUTE])
+_CONFIRM_AFTER = 2 * MINUTE
+_STORM_ALERTS, _STORM_GAP = 3, 90 * MINUTE
+_BURST_EXPIRY = 15 * MINUTE
 _ESCALATION = 2.0  # a surge this many times an open burst's earlier ones is an alert of its own
 _LONGEST_LULL = 6 * HOUR  # after which a low level is the new normal, and a matter of dynamics
 _DEEP_LULL = 0.6
+_SLOWEST_IN_LULL = 0.5  # so that a lull does not hide a halt
 _WARY_FOR = 30 * MINUTE
 _WARY_PATIENCE = 3.0
 _DYNAMICS_FIRST = 0.7  # with a dynamics statistic this high, a poor fit is taken for that change
@@ -62,7 +69,8 @@ def judge(live: Any, daily: Any, tuning: Any, episodes: Any) -> None:
         ratio = live.peaks.value[channel] * daily.calibration.inverse[channel]
         live.ratio[KIND_OF[channel]] = max(live.ratio[KIND_OF[channel]], ratio)
         highest = max(highest, ratio)
-    if (highest > 1 or live.open_kinds) and daily.profile.days >= ARMED_AFTER_DAYS:
+    watching = live.open_kinds or live.above_since[DYNAMICS] or live.above_since[FIT]
+    if (highest > 1 or watching) and daily.profile.days >= ARMED_AFTER_DAYS:
         _judge_kinds(live, daily, tuning, episodes)
 
 
@@ -71,14 +79,18 @@ def _judge_kinds(live: Any, daily: Any, tuning: Any, episodes: Any) -> None:
     for kind in range(KINDS):
         if kind == SILENCE:
             continue
+        if live.ratio[kind] <= 1:
+            live.above_since[kind] = 0
+        elif not live.above_since[kind]:
+            live.above_since[kind] = live.clock.open_time
         if live.open_kinds >> kind & 1:
             _follow(live, daily, tuning, episodes[kind], kind)
-        elif live.ratio[kind] > 1 and not _explained(live, kind):
+        elif live.ratio[kind] > 1 and not _explained(live, tuning, kind):
             _raise(live, daily, tuning, episodes[kind], kind)
 
 
 @kernel
-def _explained(live: Any, kind: int) -> bool:
+def _explained(live: Any, tuning: Any, kind: int) -> bool:
     """Whether another alert already stands for what this kind sees."""
     if kind == BURST:
         return False
@@ -86,7 +98,21 @@ def _explained(live: Any, kind: int) -> bool:
         return bool(live.clock.open_time < live.wary_until)
     if kind == FIT and (live.open_kinds or live.ratio[DYNAMICS] > _DYNAMICS_FIRST):
         return True
-    return bool(live.open_kinds & PACE_KINDS)
+    return not confirmed(live, tuning, kind)
+
+
+@inlined
+def sheltered(live: Any) -> bool:
+    """Whether a burst or lull is kept from the model. A storm of them is a new regime instead."""
+    return bool(live.open_kinds & _PACE_KINDS and live.storm < _STORM_ALERTS)
+
+
+@kernel
+def confirmed(live: Any, tuning: Any, kind: int) -> bool:
+    """Whether a statistic of the model has stayed high for long enough to be no burst or lull."""
+    since = live.above_since[kind]
+    waited = tuning.classical or live.clock.open_time - since >= _CONFIRM_AFTER
+    return bool(since and waited and not sheltered(live))
 
 
 @kernel
@@ -101,10 +127,21 @@ def _raise(live: Any, daily: Any, tuning: Any, episode: Any, kind: int) -> None:
         run = likelier_run(pace, FASTER_RUN if chosen == FASTER else SLOWER_RUN)
     episode.onset = pace.run_start[run]
     if chosen > LEVEL:
-        episode.onset = live.residuals.since[chosen - LOCATION]
+        episode.onset = live.sums.residuals.since[chosen - LOCATION]
     episode.level = pace.run_level[run]
     episode.onset_events, episode.onset_expected = pace.run_events[run], pace.run_expected[run]
     _open(live, daily, tuning, episode, chosen, live.clock.time, value[chosen])
+    if kind in (BURST, LULL):
+        episode.dividing_pace = min((episode.level + episode.pace) / 2, 2 * episode.level)
+        episode.excess, episode.excess_time = -math.inf, live.clock.time
+        if kind == LULL:
+            pace.least_level = min(episode.level, 1.0)
+        live.storm = live.storm + 1 if live.clock.open_time < live.storm_until else 1
+        if sheltered(live):  # the model's monitors have already taken in the start of this
+            live.sums = live.older_sums
+            live.newer_sums = live.older_sums
+            for channel in (SCORE, LOCATION, DISPERSION, CORRELATION):
+                value[channel] = 0.0
 
 
 @kernel
@@ -143,9 +180,16 @@ def _follow(live: Any, daily: Any, tuning: Any, episode: Any, kind: int) -> None
     ratio, time = live.ratio[kind], live.clock.time
     if kind == BURST and _escalates(episode, live.pace.surge, episode.threshold, time):
         _close(live, episode, kind, time)  # the next event opens the stronger one
+        begin_with_surge(live.pace)
+        live.storm -= 1
         return
     _grow(live, daily, tuning, episode, ratio)
     calm = ratio < _CALM_RATIO
+    if kind in (BURST, LULL):
+        expected = live.pace.expected - episode.onset_expected
+        excess = live.pace.events - episode.onset_events - episode.dividing_pace * expected
+        if (excess if kind == BURST else -excess) > episode.excess:
+            episode.excess, episode.excess_time = excess if kind == BURST else -excess, time
     if kind == BURST:
         calm |= recent_pace(live.pace) < 1.25 * episode.level
     elif kind == LULL:
@@ -157,9 +201,20 @@ def _follow(live: Any, daily: Any, tuning: Any, episode: Any, kind: int) -> None
     elif episode.end == NEVER:
         episode.end, episode.calm_since = time, live.clock.open_time
     elif live.clock.open_time - episode.calm_since >= _CALM_FOR[kind]:
-        _close(live, episode, kind, time)
         if kind in (BURST, LULL):
-            settle(live.pace, episode.level, kind == BURST)
+            _end_pace(live, episode, kind)
+        else:
+            _close(live, episode, kind, time)
+
+
+@kernel
+def _end_pace(live: Any, episode: Any, kind: int) -> None:
+    episode.end = episode.excess_time
+    _close(live, episode, kind, episode.end)
+    settle(live.pace, episode.level, kind == BURST)
+    live.above_since[DYNAMICS] = live.above_since[FIT] = 0
+    live.ratio[DYNAMICS] = 0.0
+    live.storm_until = live.clock.open_time + _STORM_GAP
 
 
 @kernel
@@ -189,7 +244,7 @@ def gap_scale(live: Any) -> float:
     """What an expected event counts for in a gap: less on a slow day, and just after a silence."""
     level = min(live.pace.level, 1.25)
     if live.open_kinds >> LULL & 1:
-        level = min(level, recent_pace(live.pace))
+        level = min(level, max(recent_pace(live.pace), _SLOWEST_IN_LULL))
     return float(level / _WARY_PATIENCE if live.clock.open_time < live.wary_until else level)
 
 
@@ -198,8 +253,7 @@ def expire(live: Any, daily: Any, tuning: Any, episodes: Any, intervals: Any, no
     """What follows from there being no event before `now`. A timer or the next tick may say so."""
     last = live.clock.time
     if live.open_kinds >> BURST & 1 and now > last + _BURST_EXPIRY:
-        _close(live, episodes[BURST], BURST, last)
-        settle(live.pace, episodes[BURST].level, True)
+        _end_pace(live, episodes[BURST], np.int64(BURST))
     if live.open_kinds >> SILENCE & 1 or live.resuming or daily.profile.days < ARMED_AFTER_DAYS:
         return
     if daily.calibration.inverse[GAP] > 0:

@@ -1,74 +1,90 @@
 """An alert's evidence: the symbol's samples, on an even grid of open time."""
 
+import math
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
+from acdstream.compiled import kernel
 from acdstream.engine.layout import Tables
 from acdstream.engine.records import Evidence
-from acdstream.engine.trace import SAMPLE, SAMPLES
+from acdstream.engine.trace import RINGS, SAMPLES
 from acdstream.market.schedule import Schedule
 from acdstream.market.stamps import MINUTE, SECOND
+from acdstream.monitors.channels import SILENCE
 
 _POINTS = 72
+_GRID = np.linspace(0, 1, _POINTS + 1)
 _LEAST_CONTEXT = 5 * MINUTE
 _LEAST_EVENTS = 120.0  # expected over the context, so that a thin symbol's chart is not all noise
+_ROOM = RINGS * SAMPLES + 1
 
 
 def gather_evidence(
     tables: Tables, row: int, schedule: Schedule, kind: int, onset: int, gap_until: int | None
 ) -> Evidence | None:
     """From some time before the onset to the last event, or on through a gap that still lasts."""
-    samples = _samples(tables, row)
-    if len(samples) < 2:
-        return None
-    stamps = [onset, gap_until or int(samples["time"][-1])]
-    axis = schedule.open_time(np.append(samples["time"], stamps))
-    at, start, stop = axis[:-2], axis[-2], axis[-1]
-    expected, ratios = samples["expected"], samples["ratio"][:, kind]
+    time, columns = np.empty(_ROOM + 2, np.int64), np.empty((4, _ROOM))
+    oldest = _merge_rings(tables.live, tables.samplers, tables.samples, row, kind, time, columns)
+    events, expected, prices, ratios = columns[:, oldest:]
+    time[-2:] = onset, gap_until or time[-3]
+    axis = schedule.open_time(time[oldest:])
+    at, (start, stop) = axis[:-2], axis[-2:].tolist()
     enough = np.interp(np.interp(start, at, expected) - _LEAST_EVENTS, expected, at)
-    first = max(at[0], min(int(enough), start - max(_LEAST_CONTEXT, stop - start)))
-    if stop - first < SECOND:
+    first = max(int(at[0]), min(int(enough), start - max(_LEAST_CONTEXT, stop - start)))
+    if len(at) < 2 or stop - first < SECOND:
         return None
-    edges = first + (np.linspace(0, 1, _POINTS + 1) * (stop - first)).astype(np.int64)
+    edges = first + (_GRID * (stop - first)).astype(np.int64)
     edges[-1] = stop
 
-    per_minute = MINUTE / np.diff(edges)
     usual = np.interp(edges, at, expected)
-    latest = np.searchsorted(at, edges, side="right") - 1
-    ratio = ratios[latest[1:]].astype(np.float64)
-    inside = at > first
-    point = np.minimum(np.searchsorted(edges, at[inside]) - 1, _POINTS - 1)
-    np.maximum.at(ratio, point, ratios[inside])
+    reached = at.searchsorted(edges, side="right")
+    # The highest of the samples within each step, or the last before it where it has none.
+    highest = np.maximum.reduceat(np.append(ratios, 0.0), reached)[:-1]
+    ratio = np.where(reached[1:] > reached[:-1], highest, ratios[reached[1:] - 1])
     if gap_until:
-        waited = np.maximum(edges - at[-1], 0)
-        usual += waited * (usual[-1] - usual[0]) / max(at[-1] - first, 1)
-        rising = waited[1:] / max(waited[-1], 1)
+        usual += np.maximum(edges - at[-1], 0) * (usual[-1] - usual[0]) / max(at[-1] - first, 1)
+    if kind == SILENCE:
+        rising = (edges[1:] - start) / max(stop - start, 1) * (1.0 if gap_until else ratios[-1])
         ratio = np.where(rising > 0, rising, ratio)
+    totals = np.array([np.interp(edges, at, events), usual])
+    rates = (totals[:, 1:] - totals[:, :-1]) * (_POINTS * MINUTE / (stop - first))
+    actual, usually = rates.round(3).tolist()
     return Evidence(
         time=schedule.stamps_at(edges[1:]).tolist(),
-        actual=_rounded(np.diff(np.interp(edges, at, samples["events"])) * per_minute),
-        expected=_rounded(np.diff(usual) * per_minute),
-        price=[
-            None if price != price else price for price in samples["price"][latest[1:]].tolist()
-        ],
-        ratio=_rounded(ratio),
+        actual=actual,
+        expected=usually,
+        price=[None if math.isnan(price) else price for price in prices[reached[1:] - 1].tolist()],
+        ratio=ratio.round(3).tolist(),
     )
 
 
-def _samples(tables: Tables, row: int) -> NDArray[np.void]:
-    """In time order: the present, the finest ring, and what coarser rings hold from before it."""
-    live, sampler = tables.live[row], tables.samplers[row]
-    pace = live["pace"]
-    ratio = np.maximum(sampler["ratio"][0], live["ratio"])
-    now = (live["clock"]["time"], pace["events"], pace["expected"], live["price"], ratio)
-    pieces = [np.array([now], SAMPLE)]
-    oldest = now[0]
-    for ring, taken in zip(tables.samples[row], sampler["taken"].tolist(), strict=True):
-        order = np.arange(max(0, taken - SAMPLES), taken) % SAMPLES
-        pieces.insert(0, ring.take(order[ring["time"][order] < oldest]))
-        oldest = min(oldest, pieces[0]["time"].min(initial=oldest))
-    return np.concatenate(pieces)
+@kernel
+def _merge_rings(
+    lives: Any,
+    samplers: Any,
+    samples: Any,
+    row: int,
+    kind: int,
+    time: NDArray[np.int64],
+    columns: NDArray[np.float64],
+) -> int:
+    """Fill in from the back: the present, the finest ring, and what coarser ones hold before it.
 
-
-def _rounded(values: NDArray[np.float64]) -> list[float]:
-    return list(np.round(values, 3).tolist())
+    The columns are events, expected events, price and ratio. Returns the place of the oldest.
+    """
+    live, sampler, place = lives[row], samplers[row], _ROOM - 1
+    time[place], columns[2, place] = live.clock.time, live.price
+    columns[0, place], columns[1, place] = live.pace.events, live.pace.expected
+    columns[3, place] = max(sampler.ratio[0, kind], live.ratio[kind])
+    for ring in range(RINGS):
+        taken = sampler.taken[ring]
+        for number in range(taken - 1, max(taken - SAMPLES, 0) - 1, -1):
+            sample = samples[row, ring, number % SAMPLES]
+            if sample.time < time[place]:
+                place -= 1
+                time[place], columns[2, place] = sample.time, sample.price
+                columns[0, place], columns[1, place] = sample.events, sample.expected
+                columns[3, place] = sample.ratio[kind]
+    return place

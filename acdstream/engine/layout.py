@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from acdstream.filters.diurnal import CLOCK
 from acdstream.filters.diurnal_profile import PROFILE
 from acdstream.market.events import RULE, THINNING
+from acdstream.market.stamps import MINUTE
 from acdstream.monitors.calibration import CALIBRATION, PEAKS
 from acdstream.monitors.channels import ALERTING, KINDS
 from acdstream.monitors.pace import PACE, SURGES
@@ -23,6 +24,7 @@ from acdstream.monitors.silence import PATIENCE
 ARMED_AFTER_DAYS = 2
 REPEAT_MEMORY = 32
 MARK_EVERY = 16
+SNAPSHOT_EVERY = 3 * MINUTE
 
 # Bits of `news`: why a symbol stopped for Python.
 ALERT_NEWS, DAY_NEWS, CHANGE_NEWS, REFIT_NEWS, LANDING_NEWS = 1, 2, 4, 8, 16
@@ -52,6 +54,7 @@ REFIT = np.dtype(
 DAY_SUMMARY = np.dtype(
     [("day", np.int64), ("events", np.int64), ("expected", np.float64), ("armed", np.int64)]
 )
+SUMS = np.dtype([("scores", SCORE_SUMS), ("residuals", RESIDUAL_SUMS)], align=True)
 LIVE = np.dtype(
     [
         ("news", np.int64),
@@ -62,14 +65,19 @@ LIVE = np.dtype(
         ("price", np.float64),
         ("open_kinds", np.int64),  # a bit for each kind of alert that is open
         ("wary_until", np.int64),  # in open time: shortly after a silence
+        ("storm", np.int64),  # bursts and lulls in a row, each soon after the last
+        ("storm_until", np.int64),  # in open time
         ("resuming", np.int64),  # 1 where the next gap is not the market's, as after priming
         ("ratio", np.float64, KINDS),
         ("thinning", THINNING),
         ("refit", REFIT),
         ("pace", PACE),
         ("peaks", PEAKS),
-        ("scores", SCORE_SUMS),
-        ("residuals", RESIDUAL_SUMS),
+        ("above_since", np.int64, KINDS),  # in open time; 0 while below the threshold
+        ("sums", SUMS),
+        ("newer_sums", SUMS),  # as they stood up to `SNAPSHOT_EVERY` ago
+        ("older_sums", SUMS),  # and as long again before that
+        ("snapshot_due", np.int64),
         ("clock", CLOCK),
         ("finished", DAY_SUMMARY),
         ("records_seen", np.int64),
@@ -96,6 +104,9 @@ EPISODE = np.dtype(
         ("level", np.float64),  # of the hour before the onset
         ("onset_events", np.float64),
         ("onset_expected", np.float64),
+        ("dividing_pace", np.float64),  # between the incident's pace and the one before it
+        ("excess", np.float64),  # the most events beyond that pace since the onset
+        ("excess_time", np.int64),  # which is when a burst or lull most likely ended
         ("calm_since", np.int64),  # in open time
         ("opened", np.int64),  # in open time
         ("surge", np.float64, SURGES),  # a burst's highest so far

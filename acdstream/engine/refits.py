@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from acdstream.compiled import kernel
 from acdstream.diagnostics.health import residual_health
 from acdstream.engine.records import ModelRecord
-from acdstream.engine.symbols import SymbolTable
+from acdstream.engine.symbols import SymbolTable, as_bytes
 from acdstream.estimation.live import LiveModel
 from acdstream.filters.diurnal_profile import COUNT_DAYS, set_curves, weekday_of
 from acdstream.market.stamps import NEVER
@@ -21,7 +21,7 @@ from acdstream.monitors.reference import Filter, classical_boundary, measure_ref
 
 _DURATIONS_AFTER_CHANGE = 600
 _LOOK_BACK = 4096  # durations searched for the onset of a change
-_WARM_UP = 300  # durations that the filter is run over again with new parameters
+_WARM_UP = 1000  # durations that the filter is run over again with new parameters
 _FEWEST_FOR_CLASSICAL = 1000
 
 
@@ -164,7 +164,7 @@ class Refits:
         table = self._table
         tables, live = table.tables, table.tables.live[row]
         reference = tables.daily["reference"][row : row + 1]
-        reference[:] = np.frombuffer(result.reference, reference.dtype)
+        as_bytes(reference)[:] = np.frombuffer(result.reference, np.uint8)
         tables.params[row] = result.params
         recent = table.latest_durations(row, _WARM_UP).astype(np.float64)
         tables.filter[row] = warm_state(table.filter_of(tables.params[row]), recent)
@@ -177,9 +177,7 @@ class Refits:
         if job.reason == "change":
             live["refit"]["changing"] = 0
         if job.reason != "schedule" or classical:
-            live["scores"] = np.zeros((), live["scores"].dtype)
-            live["residuals"] = np.zeros((), live["residuals"].dtype)
-            live["peaks"]["value"][[SCORE, LOCATION, DISPERSION, CORRELATION]] = 0.0
+            _restart_sums(tables.live, row)
         table.recalibrate(row)
 
     def explain(self, row: int) -> tuple[int, Change]:
@@ -200,6 +198,12 @@ class Refits:
         refit = self._table.tables.live["refit"][row]
         refit["floor"], refit["changing"] = refit["count"] - length, 1
         refit["due_count"] = refit["floor"] + _DURATIONS_AFTER_CHANGE
+
+
+def _restart_sums(lives: NDArray[np.void], row: int) -> None:
+    for name in ("sums", "newer_sums", "older_sums"):
+        as_bytes(lives[name][row : row + 1])[:] = 0
+    lives["peaks"]["value"][row, [SCORE, LOCATION, DISPERSION, CORRELATION]] = 0.0
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 
 from acdstream.compiled import inlined, kernel
 from acdstream.engine.days import cross_segments
-from acdstream.engine.episodes import PACE_KINDS, end_silence, expire, gap_scale, judge
+from acdstream.engine.episodes import confirmed, end_silence, expire, gap_scale, judge, sheltered
 from acdstream.engine.layout import (
     ARMED_AFTER_DAYS,
     CHANGE_NEWS,
@@ -24,6 +24,7 @@ from acdstream.engine.layout import (
     REFIT_NEWS,
     REPEAT,
     REPEAT_MEMORY,
+    SNAPSHOT_EVERY,
 )
 from acdstream.engine.trace import sample
 from acdstream.filters.diurnal import count, interval_at, move, place
@@ -31,8 +32,8 @@ from acdstream.filters.recursion import GRADIENT, PSI, advance
 from acdstream.market.events import TRADE, is_event
 from acdstream.market.stamps import DAY, NEVER, SECOND
 from acdstream.monitors.calibration import note_peaks
-from acdstream.monitors.channels import GAP, SCORE, SILENCE
-from acdstream.monitors.pace import ordinariness, update_pace, update_runs, weigh
+from acdstream.monitors.channels import DYNAMICS, GAP, SCORE, SILENCE
+from acdstream.monitors.pace import ordinariness, pass_over, update_pace, update_runs, weigh
 from acdstream.monitors.residuals import rank_of, update_residuals
 from acdstream.monitors.scores import classical_statistic, discounted_statistic, take_scores
 
@@ -197,6 +198,7 @@ def _take_event(
     value[GAP] = 0.0 if live.resuming else usual * scale
     skipped = live.resuming or live.open_kinds >> SILENCE & 1
     if live.open_kinds >> SILENCE & 1:
+        pass_over(live.pace, usual, expected)
         end_silence(live, daily, tuning, tables.episodes[row, SILENCE], value[GAP])
     if skipped:
         live.resuming, seconds, usual, expected = 0, 0.0, weight, 1.0
@@ -225,23 +227,29 @@ def _model_duration(
     """Run the filter. The window and the monitors of the model take only ordinary durations."""
     live, reference, state = tables.live[row], tables.daily[row].reference, tables.filter[row]
     duration = max(_SHORTEST_DURATION, min(duration, _LONGEST_RESIDUAL * max(state[PSI], 1.0)))
-    if not live.open_kinds & PACE_KINDS:
+    if not sheltered(live):
         slot = live.refit.count % tables.window.shape[1]
         tables.window[row, slot] = duration
         if slot % MARK_EVERY == 0:
             tables.marks[row, slot // MARK_EVERY] = live.clock.time
         live.refit.count += 1
         if reference.scores.size:
+            if live.clock.open_time >= live.snapshot_due:
+                live.older_sums, live.snapshot_due = (
+                    live.newer_sums,
+                    live.clock.open_time + SNAPSHOT_EVERY,
+                )
+                live.newer_sums = live.sums
             residual, value = duration / state[PSI], live.peaks.value
             rank = rank_of(reference.residuals, residual)
             update_residuals(
-                live.residuals, reference.residuals, value, live.clock.time, rank, trust
+                live.sums.residuals, reference.residuals, value, live.clock.time, rank, trust
             )
-            take_scores(live.scores, reference.scores, state[GRADIENT:], residual, rank)
+            take_scores(live.sums.scores, reference.scores, state[GRADIENT:], residual, rank)
             if not tables.tuning[row].classical:
-                value[SCORE] = discounted_statistic(live.scores, reference.scores, trust)
-            elif live.scores.weights < reference.scores.size:
-                value[SCORE] = classical_statistic(live.scores, reference.scores)
+                value[SCORE] = discounted_statistic(live.sums.scores, reference.scores, trust)
+            elif live.sums.scores.weights < reference.scores.size:
+                value[SCORE] = classical_statistic(live.sums.scores, reference.scores)
             if len(outputs) and tables.daily[row].profile.days >= ARMED_AFTER_DAYS:
                 output = outputs[place_in_batch]
                 output[0], output[1], output[2] = rank + 0.5, residual, duration
@@ -252,7 +260,7 @@ def _model_duration(
 def _schedule_refit(live: Any, daily: Any, tuning: Any) -> None:
     refit, time = live.refit, live.clock.time
     ratio = live.peaks.value[SCORE] * daily.calibration.inverse[SCORE]
-    if ratio > 1 and not refit.changing and daily.profile.days >= ARMED_AFTER_DAYS:
+    if ratio > 1 and not refit.changing and confirmed(live, tuning, DYNAMICS):
         live.news |= CHANGE_NEWS
     elif refit.landing == NEVER:
         due = refit.count >= refit.due_count

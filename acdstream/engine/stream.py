@@ -110,6 +110,7 @@ class Stream(Front):
         self._checkpoints = Checkpoints(engine)
         self._structure = {
             "calendar": engine.schedule.calendar.name,
+            "the calendar's zone": engine.schedule.calendar.zone.key,
             "model.name": engine.table.model.name,
             "model.order": list(engine.table.model.order),
             "model.window": settings.model.window,

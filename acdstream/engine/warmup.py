@@ -3,6 +3,7 @@
 import numpy as np
 
 from acdstream.compiled import is_cached
+from acdstream.engine.evidence import gather_evidence
 from acdstream.engine.step import take_groups
 from acdstream.engine.stream import Stream, review
 from acdstream.market.stamps import DAY
@@ -21,7 +22,9 @@ def compile_kernels(settings: EngineSettings) -> None:
     stream.finish(int(time[-1]))
     review([stream])
     Stream(small, saved=stream.checkpoint())
-    stream._engine.refits.explain(0)
+    engine = stream._engine
+    engine.refits.explain(0)
+    gather_evidence(engine.table.tables, 0, engine.schedule, 0, int(time[-1]), None)
 
 
 def is_compiled() -> bool:

@@ -20,6 +20,7 @@ _CLIP = (
     2.5  # a knot counts as at most this many times, or this share of, what the day led to expect
 )
 _CLIP_AFTER_DAYS = 3
+_SPIKE = 1.3
 _BLOCKS = 6  # parts of the day with a weekday factor of their own
 _WEEKDAY_AFTER_WEEKS = 2.5
 _UNIT_DRIFT = 0.005
@@ -71,9 +72,13 @@ def learn_day(profile: Any, clock: Any) -> None:
         _learn_weekday(profile, clock)
         level = _day_level(profile, clock)
     if profile.days >= _CLIP_AFTER_DAYS:
-        for _ in range(2):
-            _clip(profile, clock, level)
-            level = _day_level(profile, clock)
+        # A frenzy inflates the first estimates of the level, so holes are filled only at the end.
+        before = math.inf
+        while level < 0.95 * before:
+            _clip(profile, clock, level, False)
+            before, level = level, _day_level(profile, clock)
+        _clip(profile, clock, level, True)
+        level = _day_level(profile, clock)
     for knot in range(KNOTS):
         decay = _DAILY_DECAY if clock.seconds[knot] > 0 else 1.0
         profile.seconds[knot] = decay * profile.seconds[knot] + clock.seconds[knot]
@@ -161,18 +166,18 @@ def _wander(profile: Any) -> float:
 
 
 @kernel
-def _clip(profile: Any, clock: Any, level: float) -> None:
+def _clip(profile: Any, clock: Any, level: float, fill: bool) -> None:
     for knot in range(KNOTS):
         events = level * clock.seconds[knot] * profile.event_shape[knot]
         weight = level * clock.seconds[knot] * profile.weight_shape[knot]
-        clock.events[knot] = _clipped(clock.events[knot], events)
-        clock.weight[knot] = _clipped(clock.weight[knot], weight)
+        clock.events[knot] = _clipped(clock.events[knot], events, fill)
+        clock.weight[knot] = _clipped(clock.weight[knot], weight, fill)
 
 
 @kernel
-def _clipped(found: float, expected: float) -> float:
+def _clipped(found: float, expected: float, fill: bool) -> float:
     noise = 2 * math.sqrt(expected) + 1
-    return max(expected / _CLIP - noise, min(found, expected * _CLIP + noise))
+    return max(fill * (expected / _CLIP - noise), min(found, expected * _CLIP + noise))
 
 
 @kernel
@@ -186,13 +191,13 @@ def _smooth(profile: Any, counts: Any, shape: Any) -> float:
     reach = int(max(4.0, min(20.0, 150 * KNOTS / max(total, 1.0))))
     # A stretch without events on the first days may have been a halt.
     floor = mean * max(0.15 / profile.days**2, 1e-4)
+    # A spike, such as the rush before a close, stays at its knots and is not spread around them.
+    tamed = profile.event_rate  # free until `start_day` sets it
     for knot in range(KNOTS):
-        near = exposure = 0.0
-        for other in range(max(0, knot - reach), min(KNOTS, knot + reach + 1)):
-            weight = (1 - ((other - knot) / (reach + 1)) ** 2) ** 2
-            near += weight * counts[other]
-            exposure += weight * profile.seconds[other]
-        rate = max(floor, (near + mean) / (exposure + 1))
+        usual = _local_rate(profile.seconds, counts, knot, 2 * reach, mean) * profile.seconds[knot]
+        tamed[knot] = min(counts[knot], _SPIKE * usual + 3 * math.sqrt(usual) + 1)
+    for knot in range(KNOTS):
+        rate = max(floor, _local_rate(profile.seconds, tamed, knot, reach, mean))
         expected = rate * profile.seconds[knot]
         if expected > 0:
             excess = math.log((counts[knot] + 1) / (expected + 1))
@@ -203,11 +208,22 @@ def _smooth(profile: Any, counts: Any, shape: Any) -> float:
 
 
 @kernel
+def _local_rate(seconds: Any, counts: Any, knot: int, reach: int, mean: float) -> float:
+    near = exposure = 0.0
+    step = 1 / (reach + 1)
+    for other in range(max(0, knot - reach), min(KNOTS, knot + reach + 1)):
+        weight = (1 - ((other - knot) * step) ** 2) ** 2
+        near += weight * counts[other]
+        exposure += weight * seconds[other]
+    return (near + mean) / (exposure + 1)
+
+
+@kernel
 def _significant(estimate: float, variance: float) -> float:
     """Zero within two standard errors, and nearly the estimate far beyond them."""
     if estimate * estimate <= 4 * variance:
         return 0.0
-    return estimate - 4 * variance / estimate
+    return estimate * (1 - (4 * variance / estimate**2) ** 2)
 
 
 @kernel

@@ -15,16 +15,19 @@ from acdstream.filters.diurnal_profile import USUAL_WANDER
 from acdstream.market.stamps import MINUTE
 from acdstream.monitors.channels import (
     ALERTING,
+    BURST,
     CHANNELS,
     FASTER,
     FASTER_AT,
+    KIND_OF,
     PRIOR_PEAKS,
     PRIOR_TAILS,
     SCORE,
+    SLOWER_AT,
 )
-from acdstream.monitors.pace import SUDDEN
+from acdstream.monitors.pace import RECENT, SUDDEN
 from acdstream.monitors.residuals import RESIDUAL_MEMORY
-from acdstream.monitors.scores import SCORE_MEMORY
+from acdstream.monitors.scores import SCORE_MEMORY, effective_size
 
 _SLOT = 15 * MINUTE
 _HYSTERESIS = 0.8  # a statistic must fall to this share of a peak before the next can start
@@ -33,18 +36,20 @@ _PEAKS_PER_DAY = 6
 _FITTED_PER_DAY = 2
 _CENSORED_SHARE = 0.15
 _PRIOR_TAIL_PEAKS = 60.0
-_HEAVIEST = 1.7  # times the prior tail, for a symbol whose level wanders most
+_HEAVIEST = 1.9  # times the prior tail, for a symbol whose level wanders most
+_PRIOR_DAY_SECONDS, _LENGTH_TAIL = 23_400, 0.3
 _PRIOR_SPREAD = 0.12  # of the log height between ordinary symbols
 _PEAK_NOISE = 0.5  # of the log height that one peak suggests
-_FIRST_DAY_CAUTION = 0.4
+_FIRST_DAYS_CAUTION = 0.5
 _HIGHEST_EXCESS = 3.0  # in prior tails: what one peak can add to the estimate
 _STEADY, _UNSTEADY = 0.075, 0.125  # theory holds up to the one wander, and not from the other
 _THEORY_EXCESS = 3.0  # crossings per alert: they come in runs, and refits cut the runs short
 _THIN_RATE = 0.04  # events a second
-_THIN_HEIGHT = 8.1  # passed once a day by the 40-second excess of a thin, wild market
+_THIN_HEIGHT = 8.2  # passed once a day by the burst statistic of a thin, wild market
 _THIN_PULL = 0.7
-_LOWEST_HEIGHT = 0.6  # of the prior
-_LIGHTEST_TAIL = 0.25  # that a severity is extrapolated with
+_LOWEST_HEIGHT = 0.4  # of the prior
+_KNOWN_DAYS = 1000.0  # beyond this rarity a tail says little, and severity only keeps the order
+_LIGHTEST_TAIL = 0.18  # that a severity is extrapolated with
 
 PEAKS = np.dtype(
     [
@@ -128,18 +133,20 @@ def end_day(peaks: Any, calibration: Any, keep: bool) -> None:
 
 @kernel
 def calibrate(
-    calibration: Any,
-    budgets: Any,
-    score_dimension: int,
-    wander: float,
-    mean_rate: float,
-    ranked: Any,
+    calibration: Any, budgets: Any, rank: int, wander: float, mean_rate: float, ranked: Any
 ) -> None:
-    """Set each threshold to be passed `budgets[channel]` times a day."""
+    """Set each threshold to be passed `budgets[channel]` times a day.
+
+    `rank` is the number of scores. `wander` says how much the symbol's level varies from day to
+    day: the more it does, the heavier every tail is, and the less theory holds.
+    """
     days = min(calibration.days, _DAYS)
-    caution = 1 + _FIRST_DAY_CAUTION / max(days, 0.7) ** 1.5
-    heaviness = min(_HEAVIEST, 0.5 + 0.5 * wander / USUAL_WANDER)
+    # The first days' peaks were measured against a rough diurnal curve, and overstate.
+    experience = days**2 / (days**2 + 1)
+    heaviness = 1 + experience * (min(_HEAVIEST, 0.3 + 0.8 * wander / USUAL_WANDER) - 1)
     unsteady = max(0.0, min(1.0, (wander - _STEADY) / (_UNSTEADY - _STEADY)))
+    # A longer trading day has more chances of a high peak.
+    length = max(calibration.events_per_day / max(mean_rate, 1e-9) / _PRIOR_DAY_SECONDS, 1.0)
     for channel in range(CHANNELS):
         budget = budgets[channel] if channel < ALERTING else 1.0
         if budget <= 0:
@@ -148,41 +155,50 @@ def calibrate(
         prior_tail = heaviness * PRIOR_TAILS[channel]
         height, tail, peaks = _fit_tail(calibration.history[channel], days, prior_tail, ranked)
         growth = math.exp(-tail * math.log(budget))
-        prior_height, spread = PRIOR_PEAKS[channel], _PRIOR_SPREAD
-        prior, lowest = prior_height * growth, _LOWEST_HEIGHT * prior_height
+        cautious = growth * (1 + _FIRST_DAYS_CAUTION * (1 - experience))
+        prior_height = PRIOR_PEAKS[channel] * math.exp(_LENGTH_TAIL * math.log(length))
+        spread = _PRIOR_SPREAD
+        prior, lowest = prior_height * cautious, _LOWEST_HEIGHT * prior_height
         if prior_height == 0:
-            memory = SCORE_MEMORY if channel == SCORE else RESIDUAL_MEMORY
-            dimension = score_dimension if channel == SCORE else 1
-            spans = calibration.events_per_day / memory
-            prior_height = lowest = chi_threshold(dimension, spans)
-            theory = chi_threshold(dimension, spans / (budget * _THEORY_EXCESS))
-            prior = theory + unsteady * (prior_height * growth - theory)
-            spread *= unsteady
+            prior_height, theory = _theory(channel, rank, calibration.events_per_day, budget)
+            theory *= 1 + (1 - experience) ** 2
+            prior = theory + unsteady * (prior_height * cautious - theory)
+            lowest, spread = prior_height, unsteady * spread
         height = max(height, lowest)
         doubt = (spread**2 + math.log(height / prior_height) ** 2) * peaks
-        trust = doubt / (doubt + _PEAK_NOISE**2)
+        trust = experience * doubt / (doubt + _PEAK_NOISE**2)
         threshold = prior * math.exp(trust * math.log(height * growth / prior))
-        if channel < ALERTING:
-            threshold *= caution if PRIOR_PEAKS[channel] else 1 + unsteady * (caution - 1)
+        if channel == FASTER:
+            threshold = _tempered(threshold, budget, mean_rate)
         calibration.threshold[channel], calibration.inverse[channel] = threshold, 1 / threshold
         calibration.tail[channel] = tail
-    if budgets[FASTER] > 0:
-        _temper(calibration, budgets[FASTER], caution, mean_rate)
+    # Scales are weighed against one of their own, so that a combined statistic keeps its unit, and
+    # its past peaks their meaning, as the scales are learnt.
+    for channel in range(ALERTING, CHANNELS):
+        unit = FASTER_AT + SUDDEN if KIND_OF[channel] == BURST else SLOWER_AT + RECENT
+        calibration.inverse[channel] *= calibration.threshold[unit]
 
 
 @kernel
-def _temper(calibration: Any, budget: float, caution: float, mean_rate: float) -> None:
-    """Pull a thin symbol's burst threshold down toward a fixed height.
+def _theory(channel: int, rank: int, events_per_day: float, budget: float) -> tuple[float, float]:
+    """Where the model is right: the heights passed once a day, and `budget` times a day."""
+    dimension, spans = 1, events_per_day / RESIDUAL_MEMORY
+    if channel == SCORE:
+        dimension, spans = effective_size(rank, events_per_day / SCORE_MEMORY)
+    rare = spans / (budget * _THEORY_EXCESS)
+    return chi_threshold(dimension, spans), chi_threshold(dimension, rare)
+
+
+@kernel
+def _tempered(threshold: float, budget: float, mean_rate: float) -> float:
+    """A thin symbol's burst threshold, pulled down toward a fixed height.
 
     A few wild days set a thin market's thresholds so high that the next frenzy would pass unseen,
     although its ordinary days come back.
     """
     thin = max(0.0, min(1.0, 2 - mean_rate / _THIN_RATE))
-    fixed = caution * _THIN_HEIGHT * math.exp(-PRIOR_TAILS[FASTER] * math.log(budget))
-    learnt = calibration.threshold[FASTER] * calibration.threshold[FASTER_AT + SUDDEN]
-    if learnt > fixed:
-        calibration.threshold[FASTER] *= math.exp(thin * _THIN_PULL * math.log(fixed / learnt))
-        calibration.inverse[FASTER] = 1 / calibration.threshold[FASTER]
+    fixed = _THIN_HEIGHT * math.exp(-PRIOR_TAILS[FASTER] * math.log(budget))
+    return threshold * math.exp(thin * _THIN_PULL * min(0.0, math.log(fixed / threshold)))
 
 
 @kernel
@@ -225,4 +241,7 @@ def chi_threshold(dimension: int, spans: float) -> float:
 @kernel
 def severity(ratio: float, tail: float, budget: float) -> float:
     """log10(1 + days between alerts at `ratio` times the threshold), by the fitted tail."""
-    return math.log10(1 + math.exp(math.log(ratio) / max(tail, _LIGHTEST_TAIL)) / budget)
+    days = math.exp(math.log(ratio) / max(tail, _LIGHTEST_TAIL)) / budget
+    if days > _KNOWN_DAYS:
+        days = _KNOWN_DAYS * (1 + math.log(days / _KNOWN_DAYS))
+    return math.log10(1 + days)

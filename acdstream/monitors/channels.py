@@ -23,8 +23,8 @@ class Channel(NamedTuple):
 
 
 _TABLE = (
-    Channel("pace", BURST, 0.74, 1.03, 0.21),
-    Channel("pace", LULL, 0.05, 1.1, 0.26),
+    Channel("pace", BURST, 0.74, 3.3, 0.22),
+    Channel("pace", LULL, 0.05, 2.7, 0.28),
     Channel("gap", SILENCE, 0.05, 10.0, 0.24),
     Channel("score", DYNAMICS, 0.105, 0.0, 0.3),
     Channel("level", DYNAMICS, 0.025, 0.2, 0.42),

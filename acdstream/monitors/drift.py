@@ -15,7 +15,13 @@ from acdstream.filters.recursion import GRADIENT, PSI, advance
 from acdstream.monitors.calibration import chi_threshold
 from acdstream.monitors.reference import Filter, measure_reference, warm_state
 from acdstream.monitors.residuals import rank_of
-from acdstream.monitors.scores import SCORE_MEMORY, SCORE_SUMS, discounted_statistic, take_scores
+from acdstream.monitors.scores import (
+    SCORE_MEMORY,
+    SCORE_SUMS,
+    discounted_statistic,
+    effective_size,
+    take_scores,
+)
 
 
 class ACDDrift(base.DriftDetector):
@@ -86,7 +92,8 @@ class ACDDrift(base.DriftDetector):
             self._reference = measure_reference(fitted, values / unit)[0]
             self._state = warm_state(fitted, values / unit)
             rank = max(1, int(self._reference["scores"]["rank"][0]))
-            self.threshold = chi_threshold(rank, self.false_alarm_every / SCORE_MEMORY)
+            spans = self.false_alarm_every / SCORE_MEMORY
+            self.threshold = chi_threshold(*effective_size(rank, spans))
 
 
 @kernel

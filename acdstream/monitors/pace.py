@@ -26,7 +26,7 @@ RECENT, HOUR, LONGEST = 2, 4, 5
 
 # The long scales have heavy tails, as the level drifts, and the shortest sees mostly clumps. At
 # equal emphasis they would spend the budget that the scales of most incidents need.
-_EMPHASIS = np.array([0.55, 1.0, 0.85, 0.55, 0.28])
+_EMPHASIS = np.array([0.55, 1.0, 0.85, 0.5, 0.24])
 _LULL_EMPHASIS = np.array([0.0, 0.8, 1.0, 1.0, 0.5])
 SUDDEN = 1
 # Two measures of the last minute: the burst statistic, and the plain count, clumps and all.
@@ -35,7 +35,7 @@ SURGE_STATISTIC, SURGE_EVENTS = range(SURGES)
 _CLUMP_SECONDS = 3.0
 _CLUMP_SHARE = 0.4  # of the mean duration, where that is shorter
 _LEAST_WEIGHT = 0.17
-_COARSE = 0.25  # the saturation from which prints say more than events
+_COARSE = 0.5  # the share of stamps with an event from which prints say more than events
 _OVERDISPERSION = 0.02
 _LEVEL_PRIOR_SHARE = 0.08  # the hour's level is shrunk to 1 by this share of its expected count
 _LEVEL_PRIOR_EVENTS = 3.0
@@ -44,6 +44,7 @@ _FLURRY, _FLURRY_EVENTS = 1.5, 3.0  # times the expected count, and events more
 
 # Poisson CUSUMs against these multiples of the level. Where one last left zero is an onset.
 _RUN_FACTORS = np.array([1.25, 2.5, 0.8, 0.4, 1.2, 0.8])
+_SURGE_FACTOR = 1.7
 _RUNS = len(_RUN_FACTORS)
 FASTER_RUN, SLOWER_RUN, ABOVE_RUN, BELOW_RUN = 0, 2, 4, 5
 
@@ -52,10 +53,12 @@ PACE = np.dtype(
         ("actual", np.float64, _WINDOWS),
         ("usual", np.float64, _WINDOWS),
         ("level", np.float64),
+        ("least_level", np.float64),  # in a lull, the level before it: a return is no burst
         ("surge", np.float64, SURGES),
         ("resolution", np.float64),  # the shortest gap seen, in seconds
         ("ties", np.float64),  # prints that shared the last event's stamp
-        ("saturation", np.float64),  # the chance that a stamp holds a print of another order
+        ("coarse", np.int64),  # 1 where most stamps have an event, so that sizes are in weight
+        ("whole", np.float64),  # what the last event adds to a size
         ("events", np.float64),  # running totals, by which a burst is sized
         ("expected", np.float64),
         ("run_sum", np.float64, _RUNS),
@@ -76,10 +79,12 @@ def weigh(pace: Any, seconds: float, mean_rate: float) -> float:
     """
     if seconds > 0:
         pace.resolution = min(pace.resolution, seconds)
-    pace.saturation = min(1.0, mean_rate * pace.resolution) ** 2
+    recent_rate = pace.surge[SURGE_EVENTS] / WINDOW_SECONDS[SUDDEN]
+    separate = pace.ties * min(1.0, max(mean_rate, recent_rate) * pace.resolution) ** 2
     apart = min(1.0, seconds * max(1 / _CLUMP_SECONDS, mean_rate / _CLUMP_SHARE))
-    weight = _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) * apart + pace.saturation * pace.ties
-    pace.ties = 0.0
+    weight = _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) * apart + separate
+    pace.ties, pace.coarse = 0.0, mean_rate * pace.resolution > _COARSE
+    pace.whole = weight if pace.coarse else 1 + separate
     return float(weight)
 
 
@@ -95,8 +100,7 @@ def update_pace(
         gained = rate * WINDOW_SECONDS[window] * (1 - decay)
         pace.usual[window] = pace.usual[window] * decay + gained
         if window == SUDDEN:
-            whole = weight if pace.saturation >= _COARSE else 1.0
-            pace.surge[SURGE_EVENTS] = pace.surge[SURGE_EVENTS] * decay + whole
+            pace.surge[SURGE_EVENTS] = pace.surge[SURGE_EVENTS] * decay + pace.whole
         decay = (decay * decay) ** 2 if decay > 1e-30 else 0.0  # each window is a quarter as long
 
     prior = _LEVEL_PRIOR_EVENTS + _LEVEL_PRIOR_SHARE * rate * WINDOW_SECONDS[HOUR]
@@ -108,7 +112,7 @@ def update_pace(
         if scale == RECENT:
             pace.level = level
         actual, doubt = pace.actual[scale], _OVERDISPERSION + 1 / others
-        floor = 1.0 if scale == HOUR else 0.0
+        floor = 1.0 if scale == HOUR else pace.least_level
         excess = _excess(actual, pace.usual[scale] * max(level, floor), doubt)
         value[FASTER_AT + scale] = excess
         faster = max(faster, excess * inverse[FASTER_AT + scale] * _EMPHASIS[scale])
@@ -131,19 +135,23 @@ def update_pace(
 def _excess(more: float, less: float, overdispersion: float) -> float:
     """How far one count is above another, in standard deviations of the lower."""
     less += 1
+    if more <= less:
+        return 0.0
     return (more - less) / math.sqrt(less * (1 + overdispersion * less))
 
 
 @inlined
 def update_runs(pace: Any, time: int, weight: float, usual: float, expected: float) -> None:
     """Follow the runs of faster and slower trading. `expected` counts events, `usual` weight."""
-    coarse = pace.saturation >= _COARSE
-    pace.events += weight if coarse else 1.0
-    pace.expected += usual if coarse else expected
+    pace.events += pace.whole
+    pace.expected += usual if pace.coarse else expected
     for run in range(_RUNS):
         level = pace.level if run < ABOVE_RUN else 1.0
         if _RUN_FACTORS[run] > 1:
-            total = pace.run_sum[run] - _RUN_FACTORS[run] * level * usual
+            bar = _RUN_FACTORS[run] * level
+            if run == FASTER_RUN + 1:  # so that a surge within a burst has an onset of its own
+                bar = max(bar, _SURGE_FACTOR * recent_pace(pace, RECENT + 1))
+            total = pace.run_sum[run] - bar * usual
             restart = total <= 0
             pace.run_sum[run] = max(total, 0.0) + weight
         else:
@@ -157,8 +165,17 @@ def update_runs(pace: Any, time: int, weight: float, usual: float, expected: flo
 
 @kernel
 def likelier_run(pace: Any, first: int) -> int:
-    """Of a mild run and the strong one after it, that with the higher Poisson likelihood ratio."""
-    return first + 1 if _evidence(pace, first + 1) > _evidence(pace, first) else first
+    """The mild run, or the strong one after it if its Poisson likelihood ratio comes near."""
+    return first + 1 if _evidence(pace, first + 1) > 0.5 * _evidence(pace, first) else first
+
+
+@kernel
+def begin_with_surge(pace: Any) -> None:
+    """Cut the mild run of faster trading back to the strong one."""
+    mild, strong = FASTER_RUN, FASTER_RUN + 1
+    pace.run_start[mild], pace.run_level[mild] = pace.run_start[strong], pace.run_level[strong]
+    pace.run_events[mild] = pace.run_events[strong]
+    pace.run_expected[mild] = pace.run_expected[strong]
 
 
 @kernel
@@ -204,6 +221,14 @@ def settle(pace: Any, level_before: float, after_burst: bool) -> None:
         else:
             bound = 0.9 * min(level_before, recent_pace(pace)) * pace.usual[window]
             pace.actual[window] = max(pace.actual[window], bound)
+            pace.least_level = 0.0
+    _end_runs(pace)
+
+
+@kernel
+def pass_over(pace: Any, usual: float, expected: float) -> None:
+    """A silence adds to what was expected, and ends every run, but no window sees it."""
+    pace.expected += usual if pace.coarse else expected
     _end_runs(pace)
 
 

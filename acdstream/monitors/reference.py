@@ -25,7 +25,9 @@ from acdstream.monitors.scores import (
 
 REFERENCE = np.dtype([("scores", SCORE_REFERENCE), ("residuals", RESIDUAL_REFERENCE)], align=True)
 
-_REDUNDANT = 1e-7  # a score with less than this share of its variance its own is left out
+# A score with less than this share of its variance its own is left out. Such a direction, as of
+# beta where alpha is near zero, cannot be measured on one window.
+_REDUNDANT = 4e-3
 _QUANTILE_SAMPLE = 2048
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from acdstream.compiled import inlined
+from acdstream.compiled import inlined, kernel
 from acdstream.monitors.residuals import RANKS
 
 SCORE_MEMORY = 1200.0
@@ -18,6 +18,9 @@ RESIDUAL_CAP = 6.0
 _ECHO_DECAY = 0.78
 _STEP_CAP = 6.0
 MAX_SCORES = 12
+# A change of the level or of the first lag is plain to see, and one of memory is faint. So the
+# first scores count for less, which lowers the threshold for the others.
+_LEADING, _LEADING_WEIGHT = 2, 0.6
 # The logarithm of an exponential residual at each rank, centred.
 _LOG_OF_RANK = np.log(-np.log1p(-(np.arange(RANKS) + 0.5) / RANKS))
 _LOG_OF_RANK -= _LOG_OF_RANK.mean()
@@ -73,12 +76,18 @@ def discounted_statistic(sums: Any, reference: Any, trust: float) -> float:
     decay, norm = 1 - trust / SCORE_MEMORY, 0.0
     for index in range(reference.dimension):
         sums.sum[index] = decay * sums.sum[index] + trust * _whitened(sums, reference, index)
-        norm += sums.sum[index] ** 2
+        norm += sums.sum[index] ** 2 * (_LEADING_WEIGHT if index < _LEADING else 1.0)
     sums.weights = decay * sums.weights + trust
     sums.squared_weights = decay * decay * sums.squared_weights + trust
     # The second term is the error of the estimate that the scores are taken at.
     variance = sums.squared_weights + sums.weights**2 / reference.size
     return math.sqrt(norm / max(variance, SCORE_MEMORY / 4))
+
+
+@kernel
+def effective_size(rank: int, spans: float) -> tuple[int, float]:
+    """The dimension and spans at which an unweighted norm has the same tail as the weighted one."""
+    return max(rank - _LEADING, 1), spans / (1 - _LEADING_WEIGHT) ** (_LEADING / 2)
 
 
 @inlined

@@ -20,10 +20,10 @@ CALENDAR = "XNYS"
 FIRST_DAY = date(2025, 3, 3)
 _NAMES = ("ALFA", "BRVO", "CHRL", "DLTA", "ECHO", "FXTR")
 _EVENTS_PER_DAY = (3500, 2500, 3000, 1200, 5000, 800)
-_ORDINARY = {"omega": 0.06, "alpha1": 0.06, "beta1": 0.88, "gamma": 0.8}
-_CHANGED = {"omega": 0.5, "alpha1": 0.35, "beta1": 0.15, "gamma": 0.8}
+_ORDINARY = {"omega": 0.1, "alpha1": 0.06, "beta1": 0.84, "gamma": 0.8}
+_CHANGED = {"omega": 0.4, "alpha1": 0.3, "beta1": 0.4, "gamma": 0.8}
 _TIES = 0.25  # the chance of each further print at an event's stamp
-_DAY_LEVEL_SPREAD = 0.05
+_DAY_LEVEL_SPREAD = 0.03
 _FEWEST_DAYS_FOR_INCIDENTS = 6
 
 
@@ -100,7 +100,7 @@ def _with_burst(
     progress: NDArray[np.float64], days: int, per_day: int, random: np.random.Generator
 ) -> Plan:
     start, length = days - 3 + 0.62, 0.008
-    extra = start + _event_clock(_ORDINARY, 6 * length * per_day, random) / (6 * per_day)
+    extra = start + _event_clock(_ORDINARY, 10 * length * per_day, random) / (10 * per_day)
     return np.sort(np.r_[progress, extra[extra < start + length]]), "burst", (start, start + length)
 
 

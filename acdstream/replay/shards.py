@@ -141,7 +141,7 @@ def dask_shards(settings: EngineSettings, scheduler: str) -> Iterator[Shards]:
         client = Client(scheduler, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
         raise AcdstreamError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
-    with client:
+    with client, client.as_current():
         workers = sorted(client.nthreads())
         if not workers:
             raise AcdstreamError(f"the Dask scheduler at {scheduler} has no workers")

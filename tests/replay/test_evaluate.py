@@ -1,0 +1,89 @@
+import json
+
+import numpy as np
+import pytest
+
+from acdstream.connectors.tick_files import write_ticks
+from acdstream.market.calendars import TradingCalendar
+from acdstream.market.schedule import Schedule
+from acdstream.market.stamps import MINUTE, to_rfc3339
+from acdstream.replay.evaluation.planting import plant
+from acdstream.replay.evaluation.tapes import split_into_tapes
+from tests.tapes import HOURS, at, days, mixed, paced, settings
+
+METHODS = {"acdstream", "rolling count", "textbook CUSUM", "river PageHinkley", "river ADWIN"}
+
+
+@pytest.fixture
+def evaluate(command, tmp_path):
+    bursty = paced(days(7, 2000), at(5, 12), at(5, 12, 2), 3)
+    write_ticks(mixed(A=bursty, B=days(7, 2000, seed=1)), tmp_path / "t.csv")
+    flags = ("--calendar", f"Mon-Sun {HOURS}", "--out", tmp_path, "--budgets", "1")
+    return lambda *more: command("evaluate", tmp_path / "t.csv", *flags, *more)
+
+
+def test_each_planted_incident_does_what_its_name_says():
+    (tape,) = split_into_tapes(mixed(A=days(10, 20_000)), Schedule(TradingCalendar(settings())))
+    rows, moved, planted = plant(tape, 0, np.random.default_rng(0))
+    assert np.all(np.diff(moved) >= 0)
+    assert len(planted) == 8
+    outside = np.ones(len(moved), bool)
+    for incident, start, stop in planted:
+        inside = (moved >= start) & (moved < stop - 5e9)
+        outside &= (moved < start) | (moved > stop)
+        pace = inside.sum() / ((tape.at >= start) & (tape.at < stop - 5e9)).sum()
+        low, high = {
+            "burst": (2.5, 14),
+            "lull": (0.15, 0.25),
+            "halt": (0, 0),
+            "change": (0.99, 1.01),
+        }[incident]
+        assert low <= pace <= high
+        if incident == "change":
+            gaps = np.diff(moved[inside])
+            assert np.corrcoef(gaps[1:], gaps[:-1])[0, 1] > 0.25
+    assert np.array_equal(moved[outside], tape.at[rows][outside])
+
+
+def test_planted_incidents_are_scored_beside_rules_at_no_lower_alert_rates(evaluate, tmp_path):
+    status, out, _ = evaluate()
+    rows = json.loads((tmp_path / "evaluation.json").read_text())["rows"]
+    ours = {row["incident"]: row for row in rows if row["method"] == "acdstream"}
+    assert (status, {row["method"] for row in rows}) == (0, METHODS)
+    assert list(ours) == ["burst", "lull", "halt", "change"]
+    assert ours["halt"]["found"] == 1
+    assert ours["burst"]["found"] >= 0.7
+    assert ours["halt"]["median_delay_seconds"] < 400
+    for row in rows:
+        assert row["incidents"] == 10
+        if row["method"] in ("rolling count", "textbook CUSUM"):
+            assert row["alerts_per_day"] >= ours[row["incident"]]["alerts_per_day"]
+    assert "rolling count" in out
+    assert "rolling count" in (tmp_path / "report.html").read_text()
+
+
+def test_known_events_are_looked_for(evaluate, tmp_path):
+    lines = [
+        "Symbol;Time;Kind",
+        f"A;{to_rfc3339(at(5, 12) + MINUTE)};burst",
+        f"B;{to_rfc3339(at(5, 12))};burst",
+    ]
+    (tmp_path / "known.csv").write_text("\r\n".join(lines), encoding="utf-8-sig")
+    _, out, _ = evaluate("--known", tmp_path / "known.csv", "--no-rules", "--json", "--no-report")
+    (row,) = json.loads(out)["rows"]
+    assert (row["incident"], row["incidents"], row["found"]) == ("known burst", 2, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("symbol,when\nA,2025-03-08", "no 'time'"),
+        ("symbol,time\nA,8/3/25", "event 1: time is '8/3/25'"),
+        ('[{"symbol": "Z", "time": "2025-03-08T12:00Z"}]', "none of the 1 known events"),
+        ("[1", "not JSON"),
+    ],
+)
+def test_a_bad_file_of_known_events_is_explained(evaluate, tmp_path, text, message):
+    (tmp_path / "known").write_text(text)
+    status, _, error = evaluate("--known", tmp_path / "known")
+    assert (status, message in error) == (2, True)
