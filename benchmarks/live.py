@@ -38,7 +38,7 @@ BACKLOG_MESSAGES = 500_000
 BACKLOG_COPIES = 10
 HISTORY_DAYS = 10
 SYMBOLS_PER_PARTITION = 250
-LATENCY_SECONDS = 15
+LATENCY_TICKS = 550_000
 
 
 def measure() -> list[Row]:
@@ -46,7 +46,7 @@ def measure() -> list[Row]:
     rows = throughput(ticks)
     for symbols, target_ms in ((1000, 250), (10_000, 1000)):
         delays_ms = latencies_ms(ticks, symbols, rows[0].ours / 2)
-        p99 = float(np.percentile(delays_ms, 99))
+        p99 = float(np.percentile(delays_ms, 99)) if len(delays_ms) else np.nan
         work = f"Broker to stored alert, p99 of {len(delays_ms):,}, {symbols:,} symbols refitting"
         rows.append(Row(work, "the limit", p99, target_ms, "ms", p99 / target_ms, 1.0, False))
     return rows
@@ -115,7 +115,7 @@ def latencies_ms(ticks: TickBatch, symbols: int, rate: float) -> np.ndarray:
     copies = -(-symbols // len(ticks.symbols))
     day = ticks.time // DAY
     days = np.unique(day)
-    opening = opening_ticks(ticks, days[HISTORY_DAYS:], copies, int(rate * LATENCY_SECONDS))
+    opening = opening_ticks(ticks, days[HISTORY_DAYS:], copies, LATENCY_TICKS)
     keys, values = encode_ticks(opening)
     with deployment() as (settings, folder):
         partitions = max(1, symbols // SYMBOLS_PER_PARTITION)
