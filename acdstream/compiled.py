@@ -44,12 +44,13 @@ def _compile(function: Function, **options: bool) -> Function:
     root = cache_root()
     if root is None:
         return cast(Function, jit()(function))
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(root / source_digest(Path(function.__code__.co_filename)))
+    config: Any = numba.config
+    previous = config.CACHE_DIR
+    config.CACHE_DIR = str(root / source_digest(Path(function.__code__.co_filename)))
     try:
         return cast(Function, jit(cache=True)(function))
     finally:
-        numba.config.CACHE_DIR = previous
+        config.CACHE_DIR = previous
 
 
 def is_cached(function: Any) -> bool:

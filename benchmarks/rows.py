@@ -18,3 +18,8 @@ class Row:
     @property
     def holds(self) -> bool:
         return self.ratio >= self.target if self.at_least else self.ratio <= self.target
+
+
+def within(work: str, ours: float, limit: float, unit: str) -> Row:
+    """A figure whose peer is a fixed limit."""
+    return Row(work, "the limit", ours, limit, unit, ours / limit, 1.0, at_least=False)

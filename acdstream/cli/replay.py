@@ -82,7 +82,7 @@ def replay(
         batches = topic_batches(settings, *span)
 
     make_folder(out)
-    with progress_bar("Replaying", lambda: reader and reader.total) as progress:
+    with progress_bar("Replaying", lambda: reader.total if reader else None) as progress:
         backtest = replay_batches(batches, settings, processes, scheduler, progress, prepare)
     reading, notes = (reader.report.to_json(), reader.notes) if reader else ({}, [])
     summary = summarise(backtest, reading, notes)

@@ -188,8 +188,8 @@ def _fill(arrays: list[NDArray[Any]], body: bytes) -> None:
 
 
 def _encoded_job(job: RefitJob) -> bytes:
-    reason, day, *arrays = job
-    return msgspec.msgpack.encode([reason, day, *(array.tobytes() for array in arrays)])
+    arrays = (job.durations, job.start, job.past_levels, job.past_weekdays)
+    return msgspec.msgpack.encode([job.reason, job.day, *(array.tobytes() for array in arrays)])
 
 
 def _decoded_job(body: bytes) -> RefitJob:

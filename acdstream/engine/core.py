@@ -108,10 +108,7 @@ class Engine:
         rows = self._rows(batch)
         table, ticks = self.table, np.empty(len(batch), TICK)
         groups, places = np.empty(len(table), GROUP), np.zeros(len(table), np.int64)
-        columns = tuple(
-            np.require(column, requirements=["C", "W"])
-            for column in (batch.time, batch.price, batch.size, batch.trade_id)
-        )
+        columns = batch.for_kernels("time", "price", "size", "trade_id")
         groups = groups[: group_by_symbol(rows, columns, places, ticks, groups)]
         self.touched[groups["row"]] = True
         self.schedule.cover(int(batch.time.min()), int(batch.time.max()))

@@ -253,7 +253,7 @@ def expire(live: Any, daily: Any, tuning: Any, episodes: Any, intervals: Any, no
     """What follows from there being no event before `now`. A timer or the next tick may say so."""
     last = live.clock.time
     if live.open_kinds >> BURST & 1 and now > last + _BURST_EXPIRY:
-        _end_pace(live, episodes[BURST], np.int64(BURST))
+        _end_pace(live, episodes[BURST], BURST)
     if live.open_kinds >> SILENCE & 1 or live.resuming or daily.profile.days < ARMED_AFTER_DAYS:
         return
     if daily.calibration.inverse[GAP] > 0:
@@ -262,11 +262,11 @@ def expire(live: Any, daily: Any, tuning: Any, episodes: Any, intervals: Any, no
         due, missed = deadline(intervals, rate, tuning.patience, last, allowance, now)
         if due != NEVER:
             episodes[SILENCE].onset = last
-            _open(live, daily, tuning, episodes[SILENCE], np.int64(GAP), due, missed * scale)
+            _open(live, daily, tuning, episodes[SILENCE], GAP, due, missed * scale)
 
 
 @kernel
 def end_silence(live: Any, daily: Any, tuning: Any, episode: Any, gap: float) -> None:
     _grow(live, daily, tuning, episode, gap / episode.threshold)
-    _close(live, episode, np.int64(SILENCE), live.clock.time)
+    _close(live, episode, SILENCE, live.clock.time)
     live.wary_until = live.clock.open_time + _WARY_FOR

@@ -48,10 +48,8 @@ class FeedWatch:
         names = batch.symbols
         known = [names.index(s) if s in names else -1 - i for i, s in enumerate(self._symbols)]
         codes, gaps = np.array(known), np.empty((len(batch), _RECENT + 1), np.int64)
-        columns = (
-            np.require(column, requirements=["C", "W"]) for column in (batch.time, batch.code)
-        )
-        found = _find_gaps(*columns, codes, self._stamps, gaps)
+        time, code = batch.for_kernels("time", "code")
+        found = _find_gaps(time, code, codes, self._stamps, gaps)
         self._symbols = [names[c] if c >= 0 else self._symbols[-1 - c] for c in codes.tolist()]
         if found:
             self._gaps = np.concatenate((self._gaps, gaps[:found]))

@@ -46,11 +46,10 @@ class Intake:
             return batch
         old, batch = len(self._held), _joined(self._held, batch)
         order, held = np.empty(len(batch), np.int64), np.empty(len(batch), np.int64)
-        columns = (
-            np.require(column, requirements=["C", "W"]) for column in (batch.time, batch.code)
-        )
+        time, code = batch.for_kernels("time", "code")
         passed, kept, self.clock = _screen(
-            *columns,
+            time,
+            code,
             old,
             self._held_last,
             self.clock,

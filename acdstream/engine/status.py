@@ -34,7 +34,7 @@ def symbol_statuses(table: SymbolTable) -> list[SymbolStatus]:
     columns = (
         table.names,
         state.tolist(),
-        np.where(live["events"] > 0, live["clock"]["time"], None).tolist(),
+        [time or None for time in live["clock"]["time"].tolist()],
         live["events"].tolist(),
         ((pace["actual"][:, RECENT] + 0.5) / (pace["usual"][:, RECENT] + 0.5)).tolist(),
         psi.tolist(),

@@ -71,7 +71,7 @@ class SymbolTable:
 
     def keep(self, rows: Sequence[int]) -> None:
         """Drop every other row. Those kept are numbered anew, in the order given."""
-        self.tables = Tables(*(table[list(rows)] for table in self.tables))
+        self.tables = Tables._make(table[list(rows)] for table in self.tables)
         self.names = [self.names[row] for row in rows]
         self.rows = {name: row for row, name in enumerate(self.names)}
 

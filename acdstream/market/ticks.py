@@ -80,6 +80,10 @@ class TickBatch:
             np.concatenate([batch.trade_id for batch in batches]),
         )
 
+    def for_kernels(self, *names: str) -> tuple[NDArray[Any], ...]:
+        """Columns in the one layout that kernels are compiled for."""
+        return tuple(np.require(getattr(self, name), requirements=["C", "W"]) for name in names)
+
     def __len__(self) -> int:
         return len(self.time)
 

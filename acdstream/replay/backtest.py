@@ -1,9 +1,8 @@
 """Past ticks through the engine, in one process or spread over many."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain
 
 from acdstream.engine.records import Alert, DayRecord, ModelRecord, Output, alert_order
 from acdstream.engine.stream import Front, Stream, review
@@ -44,10 +43,7 @@ def replay_batches(
 
     `prepare` is called once the first batch has been read, so that bad input is refused first.
     """
-    rest = iter(batches)
-    batches = chain([next(rest, TickBatch.empty())], rest)
-    if prepare:
-        prepare(settings)
+    batches = _after_the_first(batches, lambda: prepare(settings) if prepare else None)
     if processes == 1 and scheduler is None:
         stream = Stream(settings)
         backtest = _drive(stream, batches, settings, lambda: None, progress)
@@ -60,6 +56,13 @@ def replay_batches(
             backtest.usual_days = shards.usual_days()
     backtest.usual_days = dict(sorted(backtest.usual_days.items()))
     return backtest
+
+
+def _after_the_first(batches: Iterable[TickBatch], then: Callable[[], None]) -> Iterator[TickBatch]:
+    for index, batch in enumerate(batches):
+        if index == 0:
+            then()
+        yield batch
 
 
 def _drive(

@@ -110,18 +110,20 @@ def _call_shard(method: str, *arguments: Any) -> Any:
     return getattr(_shard, method)(*arguments)
 
 
+def _call_process(pool: ProcessPoolExecutor, method: str, *arguments: Any) -> Any:
+    return pool.submit(_call_shard, method, *arguments)
+
+
 @contextmanager
 def local_shards(settings: EngineSettings, processes: int) -> Iterator[Shards]:
     with ExitStack() as stack:
         context = multiprocessing.get_context("spawn")
         pools = [stack.enter_context(ProcessPoolExecutor(1, context)) for _ in range(processes)]
-        shards = Shards(
-            [functools.partial(p.submit, _call_shard) for p in pools], settings.max_symbols
-        )
+        calls = [functools.partial(_call_process, pool) for pool in pools]
         for pool in pools:
             pool.submit(_start_shard, settings)
         try:
-            yield shards
+            yield Shards(calls, settings.max_symbols)
         except BrokenExecutor:
             raise AcdstreamError(
                 "a worker process died: run again, with fewer --processes"
