@@ -95,7 +95,7 @@ def bare_seconds(settings: Settings, client: str) -> float:
                 "receive.message.max.bytes": interface.LARGEST_RESPONSE_BYTES,
             }
         )
-        consumer.subscribe([settings.topic])
+        consumer.subscribe([str(settings.topic)])
         poll = lambda: len(consumer.consume(interface.POLL_MESSAGES, 0.02))  # noqa: E731
     thresholds = gc.get_threshold()
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
