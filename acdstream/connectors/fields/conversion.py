@@ -14,6 +14,7 @@ from acdstream.connectors.fields.kinds import QUOTE, TRADE
 from acdstream.connectors.fields.moments import as_text, joined
 from acdstream.connectors.fields.names import fraction_unit
 from acdstream.connectors.fields.numbers import NumberReader
+from acdstream.connectors.fields.parts import assembled
 from acdstream.connectors.fields.plans import Plan
 from acdstream.connectors.fields.scanning import ZONE, scan_ids
 from acdstream.connectors.fields.selection import INCOMPLETE, is_filled, select
@@ -102,7 +103,7 @@ class Converter:
         if len(rows) < len(wanted):
             columns = {role: column.gather(rows) for role, column in columns.items()}
             fallback = fallback.gather(rows)
-        found = self._ticks(columns, fallback)
+        found = self._ticks(assembled(columns), fallback)
         found.skipped += skipped
         return found.renumbered(rows)
 

@@ -18,6 +18,7 @@ from acdstream.connectors.fields.spellings import NUMERIC_DATE, DateOrder
 from acdstream.errors import InputError
 from acdstream.market.stamps import DAY, MINUTE
 
+_PRICE_STEP = 0.05
 _FLAGS = vocabulary(
     "buy sell b s bid ask buyer seller true false yes no market limit maker taker none null "
     "unknown trade quote up down"
@@ -166,17 +167,22 @@ def splits_prices(label: Profile, price: Profile) -> bool:
     return 2 * len(ends) <= len(frame) and sum(apart) * 2 >= max(len(apart), 1)
 
 
+def moves_like_a_price(column: Profile) -> bool:
+    return column.holds == "number" and _jumpiness(column) < _PRICE_STEP
+
+
+def _jumpiness(column: Profile) -> float:
+    logs = np.log(column.numbers[column.numbers > 0])
+    return float(np.quantile(np.abs(np.diff(logs)), 0.75)) if len(logs) > 1 else 0.0
+
+
 def _is_price_second(first: Profile, second: Profile) -> bool:
     """A price moves little from trade to trade, and a size much."""
-
-    def jumpiness(each: Profile) -> float:
-        logs = np.log(each.numbers[each.numbers > 0])
-        return float(np.quantile(np.abs(np.diff(logs)), 0.75)) if len(logs) > 1 else 0.0
-
+    jumps = _jumpiness(first), _jumpiness(second)
     whole = [not np.nan_to_num(each.numbers % 1).any() for each in (first, second)]
-    if whole[0] != whole[1] and max(jumpiness(first), jumpiness(second)) < 0.05:
-        return whole[0] and jumpiness(second) > jumpiness(first)
-    return jumpiness(second) < 0.05 < jumpiness(first)
+    if whole[0] != whole[1] and max(jumps) < _PRICE_STEP:
+        return whole[0] and jumps[1] > jumps[0]
+    return jumps[1] < _PRICE_STEP < jumps[0]
 
 
 def _is_flag(column: Profile) -> bool:

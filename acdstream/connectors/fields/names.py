@@ -12,15 +12,17 @@ def vocabulary(text: str) -> frozenset[str]:
 
 _UNITS = "s ms us ns sec secs seconds millis milliseconds micros microseconds nanos nanoseconds"
 _ZONES = {"utc": "UTC", "gmt": "UTC"} | dict.fromkeys(("et", "est", "edt"), "America/New_York")
+_ZONES |= {"jst": "Asia/Tokyo", "kst": "Asia/Seoul", "hkt": "Asia/Hong_Kong"}
+_ZONES |= {"sgt": "Asia/Singapore", "cet": "Europe/Paris", "cest": "Europe/Paris"}
 _QUALIFIERS = {*_UNITS.split(), *_ZONES, "usd", "eur", "epoch", "unix", "iso", "in"}
 
 # The usual names of each role, best first, without case, spaces or punctuation.
 NAMES = {
     role: tuple(names.split())
     for role, names in {
-        "time": "timestamp time datetime ts t stamp dt epoch unix unixtime utc timeofday zeit "
-        "uhrzeit zeitstempel heure horodatage hora fechahora tid tijd ora czas время 时间 成交时间 "
-        "時間 時刻 日時 시간 체결시간",
+        "time": "timestamp time datetime ts t stamp dt epoch unix unixtime utc timeofday ofday "
+        "zeit uhrzeit zeitstempel heure horodatage hora fechahora tid tijd ora czas время 时间 "
+        "成交时间 時間 時刻 日時 시간 체결시간",
         "date": "date tradedate tradingdate tradingday day datum fecha data jour dato дата 日期 "
         "交易日期 日付 날짜 일자",
         "symbol": "symbol ticker sym tickersymbol symbolname tradingsymbol ric instrument pair "
@@ -32,6 +34,7 @@ NAMES = {
         "lastpx last ltp rate preis kurs prix cours precio preço prezzo pris prijs cena цена 价格 "
         "成交价 成交价格 価格 約定値 가격 체결가",
         "size": "size tradesize qty quantity tradeqty tradequantity tradevolume lastsize lastqty "
+        "lastquantity lasttradedquantity lasttradedqty lasttradesize lastvolume ltq "
         "shares volume vol sz amount baseamount lots contracts q v menge volumen stück anzahl "
         "quantité cantidad quantidade объем объём 数量 成交量 出来高 수량 체결량",
         "id": "tradeid tid execid executionid matchid trdmatchid id uid i",
@@ -48,8 +51,9 @@ _FRACTIONS = {
     name: 10**power
     for stem, power in (("milli", 6), ("micro", 3), ("nano", 0))
     for name in (f"{stem}s", f"{stem}sec", f"{stem}second", f"{stem}seconds")
-} | {"ms": 10**6, "msec": 10**6, "usec": 10**3, "nsec": 1}
+} | {"ms": 10**6, "msec": 10**6, "usec": 10**3, "nsec": 1, "us": 10**3, "ns": 1}
 _TIME_WORDS = {"time", "timestamp", "datetime", "ts", "stamp"}
+_TIME_ENDINGS = ("time", "timestamp", "zeit", "midnight")
 _OTHER_TIMES = vocabulary(
     "zone delta expiry expiration settlement settle maturity force frame offset elapsed"
 )
@@ -130,13 +134,18 @@ def is_arrival_time(name: str) -> bool:
 
 def fraction_unit(name: str) -> int | None:
     """The nanoseconds in one unit, for a field that holds only the fraction of a second."""
-    return _FRACTIONS.get("".join(words(name)))
+    return _FRACTIONS.get("".join(word for word in words(name) if word not in {*_TIME_WORDS, "tv"}))
 
 
 def zone_in(name: str) -> str | None:
     """The zone that a name like "Time (UTC)" states."""
     if name.endswith("[G]"):
         return "UTC"
+    if shift := re.search(r"(?:UTC|GMT) ?([-+]\d\d?):?(\d\d)?", name[:200], re.IGNORECASE):
+        hours = int(shift[1])
+        # The zone database writes these with the opposite sign.
+        whole = shift[2] in (None, "00") and -12 <= hours <= 14
+        return f"Etc/GMT{-hours:+d}" if whole else None
     return next((_ZONES[word] for word in words(name) if word in _ZONES), None)
 
 
@@ -160,5 +169,5 @@ def content_by_names(fields: Sequence[str]) -> str | None:
 
 def _is_time(name: str) -> bool:
     found = set(words(name))
-    timed = found & _TIME_WORDS or key(name).endswith(("time", "timestamp", "zeit"))
+    timed = found & _TIME_WORDS or key(name).endswith(_TIME_ENDINGS)
     return bool(timed or words(name)[1:][-1:] == ("at",)) and not found & _OTHER_TIMES

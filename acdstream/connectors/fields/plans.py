@@ -20,12 +20,12 @@ from acdstream.connectors.fields.matching import GENERAL
 from acdstream.connectors.fields.names import (
     content_by_names,
     find_field,
-    fraction_unit,
     key,
     named,
     named_outer_first,
     zone_in,
 )
+from acdstream.connectors.fields.parts import finer_roles, part_roles
 from acdstream.connectors.fields.time_choice import choose_date, choose_time, choose_zone, listed
 from acdstream.errors import InputError
 from acdstream.settings.input import InputSettings, Layout
@@ -173,18 +173,21 @@ def _content(plan: Plan, fields: Sequence[str], settings: InputSettings, profile
 
 def _time_roles(plan: Plan, fields: Sequence[str], decided: set[str], profiles: Profiles) -> None:
     free = [name for name in fields if name not in plan.roles.values()]
+    candidates = profiles and {name: profiles[name] for name in free}
     if "time" not in decided:
-        found, remark = choose_time(free, profiles and {name: profiles[name] for name in free})
+        plan.roles = part_roles(candidates or {}) | plan.roles
+    if "time" not in {*decided, *plan.roles}:
+        found, remark = choose_time(free, candidates)
         plan.remarks += [remark] if remark else []
         plan.roles |= {"time": found} if found else {}
     if "time" not in plan.roles:
         if "price" not in plan.roles and _CONTROL_FIELDS & set(fields):
             plan.holds = "status"
         raise InputError(f"found no time among {listed(fields)}. Name it with --time-column.")
-    if "date" not in decided and (date := choose_date(free, plan.roles["time"], profiles)):
+    dated = "date" in {*decided, *plan.roles}
+    if not dated and (date := choose_date(free, plan.roles["time"], profiles)):
         plan.roles["date"] = date
-    if fraction := next((name for name in free if fraction_unit(name)), None):
-        plan.roles["fraction"] = fraction
+    plan.roles |= finer_roles(free, plan.roles["time"], profiles)
     plan.zone = zone_in(plan.roles["time"])
     if profiles and plan.zone is None:
         plan.zone = choose_zone([profiles[name] for name in named(free, "zone")])
@@ -204,6 +207,12 @@ def _guess_roles(
             plan.roles |= guessed
             taken = ", ".join(f"{quoted(name)} as the {role}" for role, name in guessed.items())
             plan.remarks.append(f"by their values, took column {taken}")
+    if "size" in plan.roles and "price" not in {*plan.roles, *decided}:
+        # Bloomberg calls the price the value; others mean price times size.
+        for each in free:
+            if key(each.name) == "value" and guessing.moves_like_a_price(each):
+                plan.roles["price"] = each.name
+                plan.remarks.append(f"took the price from {quoted(each.name)}: see --price-column")
     if "price" in plan.roles and "symbol" not in plan.roles and not has_symbol:
         for each in free:
             if guessing.splits_prices(each, profiles[plan.roles["price"]]):

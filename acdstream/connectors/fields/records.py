@@ -140,13 +140,45 @@ def _transposed(value: Record) -> list[Record] | None:
         return None
     names, rows = value.get("columns"), value.get("data")
     if type(names) is list and type(rows) is list and all(type(row) is list for row in rows):
-        return [dict(zip(map(str, names), row, strict=False)) for row in rows]
-    if not _times(tuple(value)) or any(map(_is_plain, value.values())):
+        records = [dict(zip(map(str, names), row, strict=False)) for row in rows]
+        index = value.get("index")
+        if type(index) is list and len(index) == len(records):
+            return list(map(_with_label, records, index))
+        return records
+    if any(map(_is_plain, value.values())):
         return None
+    if not _times(tuple(value)):
+        return _labelled(value)
+    if any(type(item) is dict and "seconds" in item for item in value.values()):
+        return None  # Protobuf's stamp, which is no column.
     columns = [list(item.values()) if type(item) is dict else item for item in value.values()]
     if len(set(map(len, columns))) > 1:
         return None
     return [dict(zip(value, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _labelled(value: Record) -> list[Record] | None:
+    """The rows of a table that is keyed by an index, on the outside or within each column."""
+    first = next(iter(value.values()))
+    if not all(type(item) is dict and item.keys() == first.keys() for item in value.values()):
+        return None
+    if all(label[:1].isdigit() or label.isupper() for label in value) and _is_tick(first):
+        return [_with_label(record, label) for label, record in value.items()]
+    if all(label[:1].isdigit() for label in first) and _is_tick(value):
+        return [_with_label({name: value[name][at] for name in value}, at) for at in first]
+    return None
+
+
+def _is_tick(record: Record) -> bool:
+    return bool(_times(tuple(record)) or named(list(record), "price"))
+
+
+def _with_label(record: Record, label: Any) -> Record:
+    """A row's label is its time if it has none. Otherwise it is a symbol, or only a number."""
+    if not _times(tuple(record)) and not named(list(record), "date"):
+        return {"timestamp": label} | record
+    is_symbol = type(label) is str and label.isupper() and not label[:4].isdigit()
+    return {"symbol": label} | record if is_symbol else record
 
 
 def _is_plain(value: Any) -> bool:

@@ -4,9 +4,20 @@ from collections.abc import Mapping, Sequence
 
 from acdstream.connectors.fields.faults import quoted
 from acdstream.connectors.fields.guessing import Profile, finest_if_same, unnamed_times
-from acdstream.connectors.fields.names import NAMES, is_arrival_time, key, named, named_outer_first
+from acdstream.connectors.fields.names import (
+    NAMES,
+    fraction_unit,
+    is_arrival_time,
+    key,
+    named,
+    named_outer_first,
+    words,
+)
 from acdstream.errors import InputError
+from acdstream.market.stamps import SECOND
 from acdstream.settings.hours import checked_zone
+
+_SECONDS = ("seconds", "secs", "sec")
 
 
 def choose_time(
@@ -18,7 +29,11 @@ def choose_time(
     """
     if profiles is None:
         times = named_outer_first(fields, "time") or named_outer_first(fields, "date")[:1]
+        if len(times) == 2 and words(times[0])[-1] in _SECONDS and fraction_unit(times[1]):
+            return times[0], None
         return _only(times[:1] if times == ["timestamp", "datetime"] else times)
+    fields = [name for name in fields if not _is_fraction(profiles[name])] or fields
+    profiles = {name: profiles[name] for name in fields}
     times, dates = named(fields, "time"), named(fields, "date")
     found = [profiles[name] for name in times + dates if profiles[name].holds in ("stamp", "clock")]
     if any(each.holds == "clock" for each in found):
@@ -29,6 +44,8 @@ def choose_time(
         found = unnamed_times([each for name, each in profiles.items() if name not in taken])
     if len(found) > 1 and found[0].holds != "number" and (same := finest_if_same(found)):
         return same.name, None
+    if not found and dates:
+        found = [each for name, each in profiles.items() if key(name) in _SECONDS]
     undated = [name for name, each in profiles.items() if each.holds == "date"]
     return _only([each.name for each in found] or (times + dates + undated)[:1])
 
@@ -58,6 +75,12 @@ def choose_zone(columns: Sequence[Profile]) -> str | None:
 
 def listed(names: Sequence[str]) -> str:
     return ", ".join(map(quoted, names[:12])) + (", ..." if len(names) > 12 else "")
+
+
+def _is_fraction(column: Profile) -> bool:
+    """Nanoseconds within a second would pass for seconds since 1970."""
+    unit = fraction_unit(column.name)
+    return unit is not None and bool((column.numbers < SECOND / unit).all())
 
 
 def _is_digits(column: Profile) -> bool:

@@ -32,6 +32,13 @@ POWERS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
 _UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _EPOCH = datetime.date(1970, 1, 1)
 _SPREADSHEET_1970 = 25_569
+_DOTNET = ".NET ticks"
+_DOTNET_1970 = 621_355_968 * 10**9
+_DIGITS_OF_A_DATE = {
+    "ymd": r"^(\d\d)(\d\d)(\d\d)$",
+    "dmy": r"^(\d\d)(0\d|1[0-2])((?:19|20)?\d\d)$",
+    "mdy": r"^(0\d|1[0-2])(\d\d)((?:19|20)?\d\d)$",
+}
 _SAMPLE_ROWS = 20_000
 
 
@@ -68,6 +75,8 @@ class TimeReader:
         if self._unit is None and np.mean(sample.str.contains(COMPACT_STAMP).to_numpy()) > 0.9:
             self._compact = True
             return
+        if self._unit is None:
+            self._unit = _unit_by_digits(numbers.to_numpy(), has_dates or bool(self._date))
         if self._unit is None and np.mean(forms != 0) < 0.5 and (has_dates or self._date):
             serial = not has_dates and _are_days_near(numbers.to_numpy(), self._date)
             padded = sample.str.contains(r"^0\d{5}").any()
@@ -112,6 +121,8 @@ class TimeReader:
             return formatted_moments(text, self._spelling)
         if self._unit == "days":
             return _spreadsheet_moments(text)
+        if self._unit == _DOTNET:
+            return _dotnet_moments(text)
         if self._unit == "hhmmss":
             text = _with_colons(text, self._clock_decimals or 0)
         elif self._compact:
@@ -125,16 +136,20 @@ class TimeReader:
         # A date column has few values, and an offset after a midnight must not move its date.
         text = as_text(dates).fill_null("")
         distinct = text.unique(maintain_order=True)
-        days = moments_of(distinct.str.replace(r"[ T]\d{1,2}:\d\d.*", ""), self._order)
+        spelt = distinct.str.replace(r"[ T]\d{1,2}:\d\d.*", "")
+        if self._order.stated:
+            spelt = spelt.str.replace(_DIGITS_OF_A_DATE[self._order.stated], "${1}/${2}/${3}")
+        days = moments_of(spelt, self._order)
+        days.forms[(days.forms == NUMBER) & (days.values % DAY == 0)] = DATE
         serial = _spreadsheet_moments(distinct)
-        is_serial = serial.forms & DATE > 0
+        is_serial = (serial.forms & DATE > 0) & ~distinct.str.starts_with("0").to_numpy()
         days.values[is_serial], days.forms[is_serial] = serial.values[is_serial], DATE
         rows = text.cast(pl.Enum(distinct)).to_physical().to_numpy()
         return Moments(days.values[rows], days.forms[rows])
 
     def _described(self, typical: float) -> str:
-        if self._unit in ("days", "hhmmss"):
-            return "spreadsheet days" if self._unit == "days" else "hhmmss"
+        if self._unit in ("days", "hhmmss", _DOTNET):
+            return "spreadsheet days" if self._unit == "days" else self._unit
         unit = self._unit or next((u for u, p in POWERS.items() if typical * 10**p < 5e18), "ns")
         start = "after midnight" if typical * 10 ** POWERS[unit] < 2 * DAY else "since 1970"
         return f"{_UNIT_NAMES[unit]} {start}"
@@ -164,7 +179,7 @@ def _why(value: object, what: str) -> str:
             f"the time {quoted(text)} is no count since 1970. For a time after midnight give "
             "--date; for a spreadsheet's serial number, --time-unit days"
         )
-    flag = "--date-order" if parts else "--time-format"
+    flag = "--date-order" if parts or text.isdigit() else "--time-format"
     return f"cannot read the {what} {quoted(text)} as one from 1970 to 2099: see {flag}"
 
 
@@ -182,6 +197,27 @@ def _check_digits(sample: pl.Series, dtype: pl.DataType) -> None:
             f"times like {quoted(sample.filter(rounded)[0])} have lost their last digits, as when "
             "a spreadsheet saves long numbers. Use the original file."
         )
+
+
+def _unit_by_digits(numbers: NDArray[np.float64], dated: bool) -> str | None:
+    """The units of spreadsheets and of .NET, whose numbers would pass for those of others."""
+
+    def mostly(fits: NDArray[np.bool_]) -> bool:
+        return bool(np.mean(fits) > 0.9)
+
+    def whole(counts: NDArray[np.float64], within: float) -> NDArray[np.bool_]:
+        return np.abs(counts - np.rint(counts)) < within
+
+    # .NET's years 2000 to 2050 are early 1990 in nanoseconds, when stamps were whole seconds.
+    if mostly((numbers > 6.308e17) & (numbers < 6.466e17)):
+        return None if mostly(whole(numbers / SECOND, 1e-6)) else _DOTNET
+    if dated and mostly((numbers >= 0) & (numbers < 1)) and numbers.any():
+        return "days"
+    # Seconds after midnight have the size of serial days, but those are whole milliseconds.
+    serial = (numbers > _SPREADSHEET_1970) & (numbers < _SPREADSHEET_1970 + LAST_STAMP // DAY)
+    exact = mostly(serial & whole(numbers * 86_400_000, 0.05))
+    proven = len(np.unique(numbers)) >= 10 and not mostly(whole(numbers * 1e5, 1e-4))
+    return "days" if exact and proven else None
 
 
 def _are_days_near(numbers: NDArray[np.float64], date: datetime.date | None) -> bool:
@@ -227,3 +263,11 @@ def _spreadsheet_moments(text: pl.Series) -> Moments:
     forms = np.select([dated, (days >= 0) & (days < 1)], [DATE | CLOCK, CLOCK], 0)
     days = np.where(forms > 0, days - dated * _SPREADSHEET_1970, 0)
     return Moments(np.rint(days * 86_400_000).astype(np.int64) * 10**6, forms.astype(np.int8))
+
+
+def _dotnet_moments(text: pl.Series) -> Moments:
+    """Tenths of a microsecond since the year 1, on a clock whose zone is not known."""
+    ticks = text.str.strip_chars().cast(pl.Int64, strict=False).fill_null(0).to_numpy()
+    valid = (ticks >= _DOTNET_1970) & (ticks < _DOTNET_1970 + LAST_STAMP // 100)
+    values = (np.where(valid, ticks, _DOTNET_1970) - _DOTNET_1970) * 100
+    return Moments(values, np.where(valid, DATE | CLOCK, 0).astype(np.int8))

@@ -29,6 +29,9 @@ from acdstream.errors import InputError
 from acdstream.market.stamps import DAY
 from acdstream.settings.input import InputSettings
 
+# A time span, as pandas writes one.
+_SPAN = r"^([0-9]+) days ([0-9]{2}):([0-9]{2}):([0-9]{2}(?:\.[0-9]+)?)$"
+
 
 def read_column(
     path: str | Path, name: str | None = None, settings: InputSettings | None = None
@@ -122,6 +125,9 @@ def _rows(table: Table, columns: list[str]) -> tuple[pl.DataFrame, Rows]:
             raise InputError(f"{table.unit} {fault.rows[0]}: {fault.explain(0)}")
         is_text = set(chunk.frame.dtypes) == {pl.String}
         kept = ~(filler_rows(chunk.frame) & is_text)
+        if is_text and chunk.frame.width == 1:
+            # pandas writes a lone NaN as "", where a blank line is read as null.
+            kept |= (chunk.frame.to_series() == "").fill_null(False).to_numpy()
         frames.append(
             pl.DataFrame([chunk.frame[name].filter(kept) for name in dict.fromkeys(columns)])
         )
@@ -134,6 +140,12 @@ def _rows(table: Table, columns: list[str]) -> tuple[pl.DataFrame, Rows]:
 def _numbers(
     column: pl.Series, reader: NumberReader, unit: str, lines: Rows
 ) -> NDArray[np.float64]:
+    if isinstance(column.dtype, pl.Duration):
+        column = column.dt.total_seconds(fractional=True)
+    elif column.dtype == pl.String and column.str.contains(_SPAN).any():
+        parts = column.str.extract_groups(_SPAN).struct.unnest().cast(pl.Float64)
+        seconds = pl.Series(column.name, parts.to_numpy() @ [86_400, 3600, 60, 1]).cast(pl.String)
+        column = seconds.zip_with(column.str.contains(_SPAN), column)
     reader.learn({"value": column})
     values, faults = reader.read(column, "value")
     for fault in faults:

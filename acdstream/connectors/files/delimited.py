@@ -18,6 +18,7 @@ _SEPARATORS = "\t;|,"
 _ONE_COLUMN = "\x1f"
 _END = "\x1e"
 _QUOTED_LINES = 20
+_SPACED_NUMBER = re.compile(r"\s[\d.]+(?:e[-+]\d+)?\s*$|^\s*\d{9,}[\d.]*\s")
 _LONE_VALUE = re.compile(r"\s*(?:[-+]?\d+|[^,;|\t]*:\d\d),\d+\S*\s*")
 
 
@@ -65,7 +66,7 @@ def _find_separator(lines: list[str], header_row: int | None) -> str:
     if found := sound | known:
         return max(found, key=lambda name: (found[name].known_names, found[name].values))
     spaced = outline([_cells(line, " ") for line in lines], header_row)
-    number_last = bool(filled) and re.search(r"\s[\d.]+\s*$|^\s*\d{9,}[\d.]*\s", filled[-1])
+    number_last = bool(filled) and _SPACED_NUMBER.search(filled[-1])
     return " " if spaced.known_names > 1 or (spaced.values > 1 and number_last) else _ONE_COLUMN
 
 

@@ -20,6 +20,8 @@ class HoursCheck:
     mostly_outside: bool = False
     suggested: dict[str, str] = field(default_factory=dict)
     """A better `calendar` or `timezone`."""
+    unnamed_market: str | None = None
+    """The one of the `notes` that says so, if trades keep hours and no calendar is set."""
     notes: list[str] = field(default_factory=list)
 
 
@@ -57,6 +59,8 @@ def check_hours(
     for setting, value in check.suggested.items():
         check.notes.append(f"Try --{setting} " + (f'"{value}".' if " " in value else f"{value}."))
     check.notes = [" ".join(check.notes)] if check.notes else []
+    if check.suggested and not check.mostly_outside:
+        check.unnamed_market = check.notes[0]
     check.notes += calendar.warnings(int(times[-1])) or calendar.warnings(int(times[0]))
     return check
 

@@ -14,6 +14,7 @@ from tests.connectors.reading import written
         "Dauer\n0,5\n2\n1,25\n",
         '"","x"\n"1",0.5\n"2",2\n"3",1.25\n',
         ",0\n0,0.5\n1,2.0\n2,1.25\n",
+        "x\n0 days 00:00:00.500000\n0 days 00:00:02\n0 days 00:00:01.250000\n",
         "0\n0.5\n2.0\n1.25\n",
         "time;price;duration\n09:30:00;10,5;0,5\n09:30:02;11;2\n09:30:03;10;1,25\n",
     ],
@@ -37,6 +38,7 @@ def test_a_column_by_name_or_number(tmp_path):
     [
         ("x\n1\n2\nNA\n4\n", "line 4: .*missing"),
         ("x\n1\n2\nabc\n4\n", "line 4: .*'abc'"),
+        ('x\n1\n2\n""\n4\n', "line 4: .*missing"),
         ("x\n", "no rows"),
     ],
 )
@@ -51,3 +53,9 @@ def test_dates_beside_the_values(tmp_path):
     assert (dates.astype(str).tolist(), values.tolist()) == (["1969-12-31", "1970-01-02"], [5, 7])
     with pytest.raises(InputError, match="ambiguous"):
         read_dated_column(written(tmp_path, "Date,Volume\n02/01/1970,7\n"))
+
+
+def test_typed_time_spans_are_seconds(tmp_path):
+    spans = pl.Series("x", [500, 2000]).cast(pl.Duration("ms"))
+    spans.to_frame().write_parquet(tmp_path / "a.parquet")
+    assert read_column(tmp_path / "a.parquet").tolist() == [0.5, 2]
