@@ -60,7 +60,7 @@ def _regressor(series: Series, name: str) -> "np.ndarray":
     if series.spells is None:
         from acdstream.connectors.files.columns import read_column
 
-        return read_column(str(series.path), name)
+        return read_column(str(series.path), name, series.input)
 
     def previous(values: np.ndarray) -> np.ndarray:
         return np.r_[values.mean(), values[:-1]]
@@ -86,7 +86,7 @@ def _days(series: Series, column: str | None) -> "np.ndarray":
     if series.day is not None:
         return series.day
     try:
-        return read_dated_column(str(series.path), column)[0]
+        return read_dated_column(str(series.path), column, series.input)[0]
     except InputError as error:
         raise InputError(f"--daily-restart needs the date of each duration: {error}") from None
 

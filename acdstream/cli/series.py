@@ -18,11 +18,12 @@ if TYPE_CHECKING:
     from acdstream.market.durations import Durations
     from acdstream.market.ticks import TickBatch
     from acdstream.settings.events import EventSettings
+    from acdstream.settings.input import InputSettings
 
 
 @dataclass(frozen=True)
 class Series:
-    """Durations to model. Ready durations have only a name, values and a path."""
+    """Durations to model. Ready durations have no spells and no adjustment."""
 
     name: str
     values: "NDArray[np.float64]"
@@ -30,6 +31,8 @@ class Series:
     path: str | None = None
     spells: "Durations | None" = None
     adjustment: "Adjustment | None" = None
+    input: "InputSettings | None" = None
+    """How to read the other columns at `path`."""
 
     @property
     def time(self) -> "NDArray[np.int64] | None":
@@ -162,8 +165,8 @@ def _series(
             raise InputError(
                 f"{sampling.flags[0]} needs ticks; ready durations are used as they are"
             )
-        path = sampling.source.only_file
-        return Series(path, read_column(path, column, sampling.source.settings.input), path)
+        path, settings = sampling.source.only_file, sampling.source.settings.input
+        return Series(path, read_column(path, column, settings), path, input=settings)
 
     series = sampling.series(*sampling.source.one("If these are ready durations, add --durations."))
     if not len(series.values):

@@ -1,7 +1,8 @@
 """The flags that choose ticks for a model: files, symbols and trading hours."""
 
+import shlex
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -31,6 +32,8 @@ class TickSource:
     symbols: list[str]
     pool: bool
     settings: "Settings"
+    suggested: dict[str, str] = field(default_factory=dict)
+    """Settings that would suit the ticks, once they are read."""
 
     @property
     def calendar(self) -> "TradingCalendar":
@@ -74,10 +77,12 @@ class TickSource:
         if "calendar" in self.settings.model_fields_set:
             return []
         if closures := find_closures(ticks.time):
+            likely = self.suggested.get("calendar")
+            example = f"try {shlex.quote(likely)}" if likely else "such as XNYS"
             note(
                 f"{name}: no trades on any day from {' or '.join(map(str, closures))} UTC, so "
                 "that time is taken as closed and left out. Name the exchange with --calendar "
-                "(such as XNYS), or count all time with --calendar 24/7."
+                f"({example}), or count all time with --calendar 24/7."
             )
         return closures
 
@@ -102,7 +107,9 @@ class TickSource:
                 codes = [code for code, name in enumerate(batch.symbols) if name in self.symbols]
                 batches.append(batch[np.isin(batch.code, codes)] if self.symbols else batch)
         for text in reader.notes:
-            note(text)
+            if text != reader.hours.unnamed_market:
+                note(text)
+        self.suggested.update(reader.hours.suggested)
         ticks = TickBatch.join(batches)
         if not ticks.symbols:
             raise InputError(f"{_listed(self.files)}: found no trades")

@@ -24,7 +24,7 @@ def problem_of(fit: Fit) -> Problem:
         raise InputError("Lee and Oh's test and the distance estimators need a parametric model")
     if not isinstance(fit, FitResult):
         raise InputError(f"this test takes the result of fit(...), found {type(fit).__name__}")
-    return fit._problem
+    return fit.problem
 
 
 def sample_of(fit: Fit) -> Sample:

@@ -51,9 +51,10 @@ def positive_durations(durations: Any) -> np.ndarray:
 def require_enough(values: np.ndarray, parameters: int) -> None:
     least = max(10, 5 * parameters)
     if len(values) < least:
+        needs = f"{parameters} parameters need" if least > 10 else "any fit needs"
         raise InputError(
-            f"too few durations: found {len(values)}, and {parameters} parameters need at least "
-            f"{least}; give more data or a smaller model"
+            f"too few durations: found {len(values)}, and {needs} at least {least}; give more data"
+            + " or a smaller model" * (len(values) >= 10)
         )
     if np.ptp(values) <= 1e-9 * values[0]:
         raise InputError(

@@ -43,6 +43,17 @@ MODELS = {
     "tacd": Model("TACD", terms.IDENTITY, terms.DURATION, threshold=True, contains="acd"),
     "tamacd": Model("TAMACD", terms.IDENTITY, terms.DURATION, terms.RESIDUAL, True, "tacd"),
 }
+_SPELLINGS = {"logacd1": "lacd1", "logacd2": "lacd2"}
+# Names from the literature that mean more than a recursion, or one of several.
+_ADVICE = {
+    "eacd": "use the model acd with the distribution exponential",
+    "wacd": "use the model acd with the distribution weibull",
+    "gacd": "use the model acd with the distribution gengamma",
+    "facd": "use the model acd with the distribution frechet",
+    "lacd": "choose logacd (Lee and Oh), or lacd1 or lacd2 (Bauwens and Giot)",
+    **dict.fromkeys(("pacd", "periodic"), "use `acdstream periodic`, or `fit_periodic` in Python"),
+    "semiacd": "use --model semiparametric, or `fit_semiparametric` in Python",
+}
 
 
 def simple_name(name: str) -> str:
@@ -182,10 +193,13 @@ def specify(
 ) -> Specification:
     """Check a user's choice of model. AMACD and TAMACD read (p, q) as (p, p, q)."""
     key = simple_name(name)
+    key = _SPELLINGS.get(key, key)
     if key.startswith("semiparametric"):
         raise InputError(f"{name!r} is not a parametric model; fit it with `fit_semiparametric`")
     if key not in MODELS:
-        raise InputError(f"unknown model {name!r}; choose one of {', '.join(MODELS)}")
+        advice = _ADVICE.get(key, f"choose one of {', '.join(MODELS)}")
+        apart = ", and give the order apart" * ("(" in key)
+        raise InputError(f"unknown model {name!r}; {advice}{apart}")
     model = MODELS[key]
     if len(regressors) > terms.FIELD_MAX:
         raise InputError(f"{len(regressors)} regressors; use at most {terms.FIELD_MAX}")
@@ -197,7 +211,9 @@ def specify(
 def _checked_order(model: Model, order: Any) -> tuple[int, ...]:
     three = model.second == terms.RESIDUAL
     try:
-        parts = map(int, order.split(",")) if isinstance(order, str) else order
+        parts = order
+        if isinstance(order, str):
+            parts = map(int, re.split(r" *, *| +", order.strip("()[] ")))
         lags = tuple(operator.index(part) for part in parts)
     except (TypeError, ValueError):
         lags = ()

@@ -41,7 +41,9 @@ class FitResult:
     """What `fit` returns. Everything is in the unit of the durations that were given."""
 
     def __init__(self, problem: Problem, summit: Summit) -> None:
-        self._problem, self._inference = problem, Inference(problem, summit.point)
+        self.problem = problem
+        """What was maximised, for the tests that fit again. Its form may change."""
+        self._inference = Inference(problem, summit.point)
         self.specification = problem.specification
         self.model, self.order = self.specification.name, self.specification.order
         self.params = problem.values(summit.point)
@@ -80,7 +82,7 @@ class FitResult:
     @property
     def bounded(self) -> list[tuple[str, ...]]:
         """For each bound that the fit lies on, the parameters that it limits."""
-        names = np.array(self._problem.names)
+        names = np.array(self.problem.names)
         return [tuple(names[bound != 0].tolist()) for bound in self._inference.bounds]
 
     @property
@@ -91,11 +93,11 @@ class FitResult:
     @functools.cached_property
     def psi(self) -> np.ndarray:
         """The expected length of each duration, given those before it."""
-        return self._problem.likelihood.path.psi * self._problem.unit
+        return self.problem.likelihood.path.psi * self.problem.unit
 
     @functools.cached_property
     def residuals(self) -> np.ndarray:
-        return conventional(self.specification, self._problem.data).durations / self.psi
+        return conventional(self.specification, self.problem.data).durations / self.psi
 
     @functools.cached_property
     def gradient(self) -> np.ndarray:
@@ -182,7 +184,7 @@ class FitResult:
     def _sample(self, values: np.ndarray, exog: Any, restarts: Any) -> Sample:
         rows = checks.regressor_rows(exog, self.specification.regressors, len(values))
         edges = checks.restart_edges(restarts, len(values))
-        return Sample(values, rows, edges, self._problem.data.first_psi)
+        return Sample(values, rows, edges, self.problem.data.first_psi)
 
     def filter(self, x: Any, *, exog: Any = None, restarts: Any = None) -> np.ndarray:
         """psi along other durations, from the same first value as in the fit."""
@@ -212,7 +214,7 @@ class FitResult:
         """
         draws = self._draw(self.n if n is None else checked_count(n, "n"), innovations, seed)
         if len(draws) == self.n and exog is None:
-            sample = self._problem.data._replace(durations=draws)
+            sample = self.problem.data._replace(durations=draws)
         else:
             sample = self._sample(draws, exog, None)
         return generate(self.specification, self._values, sample, self._floor)
@@ -234,7 +236,7 @@ class FitResult:
         horizon, paths = checked_count(horizon, "horizon"), checked_count(paths, "paths")
         check_request(horizon, paths, coverage)
         future = checks.regressor_rows(exog, self.specification.regressors, horizon)
-        past = self._problem.data
+        past = self.problem.data
         state = self._trace(past._replace(regressors=np.vstack([past.regressors, future]))).state
         draws = self._draw(paths * horizon, innovations, seed).reshape(paths, horizon)
         form = self.specification.form

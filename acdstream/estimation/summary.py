@@ -20,6 +20,11 @@ _LOWER_LIMITS = {("burr", "sigma2"): "Weibull"}
 
 def notes(fit: "FitResult") -> list[str]:
     found = []
+    if (fit.durations[1:] >= fit.durations[:-1]).all():
+        found.append(
+            "The values only rise, like times or sorted durations. "
+            "Give the differences between times, in their own order."
+        )
     if not fit.converged:
         found.append(
             "The search did not converge: these are the best parameters that it found. "

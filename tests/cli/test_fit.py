@@ -137,3 +137,48 @@ def test_a_zero_duration_names_the_file(command, tmp_path):
     assert status == 2
     assert "zero.csv" in err
     assert "20 of 60 are zero" in err
+
+
+def test_input_flags_apply_to_regressors_and_dates(command, tmp_path):
+    rows = zip(DURATIONS, VOLUME, np.arange(2000) // 500 + 1, strict=True)
+    lines = [f"0{day}/03/2024;{x:.6f};{1 + volume:.3f}" for x, volume, day in rows]
+    path = tmp_path / "table.csv"
+    path.write_text("\n".join(["date;x;volume", *lines]).replace(".", ","))
+    flags = "--column x --regressor volume --daily-restart --decimal , --date-order dmy --json"
+    status, output, error = command("fit", path, *flags.split())
+    assert status == 0, error
+    expected = fit(DURATIONS, exog={"volume": 1 + VOLUME}, restarts=DAYS)
+    assert json.loads(output)["params"] == pytest.approx(expected.params, abs=1e-3)
+
+
+def test_without_a_calendar_one_note_says_that_nights_are_left_out(command, shared_data):
+    error = command("fit", shared_data / "ticks/ibm_1990.csv.gz")[2]
+    assert "--calendar (try XNYS)" in error
+    assert "halts" not in error
+
+
+def test_other_spellings_of_a_model(command, ready):
+    flags = "--model", "Log-ACD2", "--order", "(2, 1)", "--dist", "lnorm", "--json"
+    found = json.loads(command("fit", *ready, *flags)[1])
+    assert (found["model"], found["order"], found["dist"]) == ("lacd2", [2, 1], "lognormal")
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [("WACD", "distribution weibull"), ("pacd", "acdstream periodic"), ("ACD(1,1)", "order apart")],
+)
+def test_names_from_the_papers_get_advice(command, ready, name, advice):
+    status, _, error = command("fit", *ready, "--model", name)
+    assert status == 2
+    assert advice in error
+
+
+def test_times_given_as_durations_get_a_note():
+    assert "only rise" in fit(DURATIONS.cumsum(), warn=False).notes[0]
+
+
+def test_too_few_durations_for_any_model(command, tmp_path):
+    (tmp_path / "few.csv").write_text("1.5\n2.5\n0.7\n")
+    status, _, error = command("fit", tmp_path / "few.csv", "--durations")
+    assert status == 2
+    assert "found 3, and any fit needs at least 10" in error

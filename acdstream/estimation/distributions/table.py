@@ -27,7 +27,16 @@ _SPELLINGS = {
     simple_name(spelling): each
     for each in DISTRIBUTIONS.values()
     for spelling in (each.name, each.label, each.label.replace("ised", "ized"))
-} | {"exp": Exponential, "lognormallimit": LogNormal}
+} | {
+    "exp": Exponential,
+    "burr12": Burr,
+    "burrxii": Burr,
+    "gg": GeneralisedGamma,
+    "ggamma": GeneralisedGamma,
+    "lnorm": LogNormal,
+    "lognorm": LogNormal,
+    "lognormallimit": LogNormal,
+}
 
 
 def family(name: str) -> type[Distribution]:
