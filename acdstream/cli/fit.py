@@ -1,22 +1,17 @@
 """`acdstream fit`."""
 
 import json
-from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from acdstream.cli.model_options import Fitted, with_model
 from acdstream.cli.options import AsJson
+from acdstream.cli.plot_option import Plot
 from acdstream.cli.tick_source import note
 
 
 @with_model
 def fit(
     fitted: Fitted,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Also write charts of the fit.")
-    ] = None,
+    plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit a duration model by maximum likelihood.

@@ -158,6 +158,8 @@ def _fitted(
 
     from acdstream.estimation.fitting import fit
 
+    if series.path == "-" and (regressor or daily_restart):
+        raise InputError("--regressor and --daily-restart need a file, not standard input")
     fixed: dict[str, Any] = assignments(fix, "--fix")
     start: dict[str, Any] = assignments(initial, "--initial")
     regressors = {name: _regressor(series, name) for name in regressor or ()}

@@ -12,6 +12,7 @@ from acdstream.cli.flag_groups import supplied
 from acdstream.cli.input_options import with_input_flags
 from acdstream.cli.options import AsJson
 from acdstream.cli.periodic_series import RegularSeries, regular_series
+from acdstream.cli.plot_option import Plot
 from acdstream.cli.tick_source import note
 from acdstream.errors import InputError
 
@@ -48,9 +49,7 @@ def periodic(
         typer.Option(metavar="FILE.csv", help="Write a series simulated from the fit."),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="The seed of --simulate.")] = 0,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Write a plot of the fit.")
-    ] = None,
+    plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit, test and forecast a periodic ACD, whose coefficients follow the weekday or time of day.

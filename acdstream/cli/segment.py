@@ -1,7 +1,6 @@
 """`acdstream segment`."""
 
 import json
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -9,6 +8,7 @@ import typer
 from acdstream.cli.bootstrap_options import Seed, counting_samples
 from acdstream.cli.model_options import Fitted, with_model
 from acdstream.cli.options import AsJson
+from acdstream.cli.plot_option import Plot
 from acdstream.cli.series import Series
 from acdstream.cli.tick_source import note
 
@@ -30,9 +30,7 @@ def segment(
         ),
     ] = 99,
     seed: Seed = 0,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Also write a chart of the changes.")
-    ] = None,
+    plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
     """Find where a duration model's parameters change, and fit each segment.

@@ -53,6 +53,11 @@ def adjust(
     cross-validated over days) or "fourier". `size` is the number of a spline's pieces, or of
     Fourier terms, in each curve.
     """
+    if not isinstance(durations, Durations):
+        raise InputError(
+            "adjust needs the time of day of each duration: give it the result of "
+            f"read_durations(...), not {type(durations).__name__}"
+        )
     if method.lower() not in METHODS:
         raise InputError(f"diurnal method {method!r} is unknown; use one of {', '.join(METHODS)}")
     if size is not None and not 1 <= size <= 100:

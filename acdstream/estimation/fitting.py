@@ -30,7 +30,7 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     exog: Any = None,
     restarts: Any = None,
-    breakpoints: Sequence[float] | None = None,
+    breakpoints: Sequence[float] | float | None = None,
     stable: bool = False,
     criterion: str = "bic",
     progress: Progress | None = None,
@@ -64,6 +64,8 @@ def fit(
             "in a unit that puts the mean between 1e-15 and 1e15"
         )
     _require_varied(regressors)
+    if isinstance(breakpoints, int | float):
+        breakpoints = [breakpoints]
     sample = Sample(
         durations,
         checks.regressor_rows(regressors, tuple(regressors), len(durations)),

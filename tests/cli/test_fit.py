@@ -182,3 +182,24 @@ def test_too_few_durations_for_any_model(command, tmp_path):
     status, _, error = command("fit", tmp_path / "few.csv", "--durations")
     assert status == 2
     assert "found 3, and any fit needs at least 10" in error
+
+
+def test_a_plot_gets_its_folder_and_never_replaces_the_data(command, ready, tmp_path):
+    before = ready[0].read_bytes()
+    status, _, error = command("fit", *ready, "--plot", ready[0])
+    assert (status, ready[0].read_bytes()) == (2, before)
+    assert ".html" in error
+    assert command("fit", *ready, "--plot", tmp_path / "new/fit.html")[0] == 0
+    assert (tmp_path / "new/fit.html").exists()
+
+
+def test_a_regressor_cannot_come_from_standard_input(command, table, monkeypatch):
+    with table[0].open() as piped:
+        monkeypatch.setattr("sys.stdin", piped)
+        status, _, error = command("fit", "-", *table[1:], "--regressor", "volume")
+    assert status == 2
+    assert "need a file" in error
+
+
+def test_one_breakpoint_needs_no_list():
+    assert fit(DURATIONS, "tacd", breakpoints=0.8, warn=False).specification.breakpoints == (0.8,)

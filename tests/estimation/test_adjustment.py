@@ -102,3 +102,8 @@ def test_bad_input_is_named():
     sample.seconds[4] = np.nan
     with pytest.raises(InputError, match="duration 5 is nan"):
         adjust(sample)
+
+
+def test_bare_numbers_have_no_time_of_day():
+    with pytest.raises(InputError, match="read_durations"):
+        adjust(np.ones(100))
