@@ -33,9 +33,15 @@ def test_a_steady_run_of_alerts_starves_no_other_partition():
     assert cadence.choose(0.0, ready, ready[:1], behind=False) == ready
 
 
-def test_a_backlog_is_committed_by_the_clock_and_at_its_end():
-    cadence, ready = Cadence(1.0), partitions(2, 900)
-    assert cadence.choose(0.0, ready, [], behind=True) == ready
-    cadence.committed(0.0, 0.001)
-    assert not cadence.choose(0.5, ready, ready[:1], behind=True)
-    assert cadence.choose(0.6, ready, [], behind=False) == ready
+def test_in_a_backlog_alerts_wait_for_their_share_of_the_time_or_its_end():
+    cadence, ready = Cadence(1.0), partitions(2, 10)
+    assert len(cadence.choose(0.0, ready, [], behind=True)) == 2
+    cadence.committed(0.0, 0.04)
+    assert not cadence.choose(0.1, ready, ready[:1], behind=True)
+    assert cadence.choose(0.3, ready, ready[:1], behind=True) == ready[:1]
+    cadence.committed(0.3, 0.04)
+    assert len(cadence.choose(0.4, ready, [], behind=False)) == 2
+
+
+def test_a_backlog_of_many_symbols_is_never_committed_all_at_once():
+    assert len(Cadence(1.0).choose(0.0, partitions(40, 900), [], behind=True)) == 1
