@@ -12,8 +12,10 @@ if TYPE_CHECKING:
     from acdstream.api.backtests import BacktestResult as BacktestResult
     from acdstream.api.backtests import backtest as backtest
     from acdstream.api.monitor import Monitor as Monitor
+    from acdstream.connectors.files.durations import read_durations as read_durations
     from acdstream.diagnostics.battery import diagnose as diagnose
     from acdstream.diagnostics.change import change_test as change_test
+    from acdstream.diagnostics.minimum_distance import minimum_distance as minimum_distance
     from acdstream.diagnostics.portmanteau import portmanteau as portmanteau
     from acdstream.diagnostics.segmentation import segment as segment
     from acdstream.diagnostics.specification import specification_test as specification_test
@@ -49,7 +51,9 @@ _MODULES = {
     "fit": "estimation.fitting",
     "fit_periodic": "estimation.periodic.fitting",
     "fit_semiparametric": "estimation.semiparametric.fitting",
+    "minimum_distance": "diagnostics.minimum_distance",
     "portmanteau": "diagnostics.portmanteau",
+    "read_durations": "connectors.files.durations",
     "segment": "diagnostics.segmentation",
     "simulate": "estimation.simulation",
     "specification_test": "diagnostics.specification",

@@ -10,6 +10,7 @@ import pytest
 from acdstream.settings.loading import validate_settings
 
 ROOT = Path(__file__).parents[1]
+NETWORKED = {"download", "run", "publish", "--brokers", "--scheduler", "--live"}
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -24,7 +25,11 @@ def test_a_pages_examples_and_links_hold(page, tmp_path, monkeypatch, command):
         validate_settings(tomllib.loads(block))
     for line in "".join(blocks(page, "console")).splitlines():
         if line.startswith("$ acdstream "):
-            status, _, error = command(*shlex.split(line, comments=True)[2:])
+            arguments = shlex.split(line, comments=True)[2:]
+            assert not NETWORKED & set(arguments), (
+                "put this example in an sh block, which is not run"
+            )
+            status, _, error = command(*arguments)
             assert status == 0, error
     namespace = {}
     for block in blocks(page, "python"):

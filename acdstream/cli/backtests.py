@@ -67,15 +67,17 @@ def show(out: Path, backtest: Backtest, summary: Mapping[str, Any], as_json: boo
         return
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     refused = ", ".join(f"{count:,} {reason}" for reason, count in summary["refused"].items())
+    ticks, symbols, events, alerts = (
+        _counted(summary[f"{noun}s"], noun) for noun in ("tick", "symbol", "event", "alert")
+    )
     console.print(
-        f"{summary['ticks']:,} ticks of {summary['symbols']:,} symbols became "
-        f"{summary['events']:,} events" + (f" (left out: {refused})." if refused else ".")
+        f"{ticks} of {symbols} became {events}" + (f" (left out: {refused})." if refused else ".")
     )
     kinds = ", ".join(f"{n} {kind}" for kind, n in summary["alerts_by_kind"].items() if n)
+    days, allowed = summary["armed_symbol_days"], summary["alerts_in_budget"]
     console.print(
-        f"{summary['alerts']:,} alerts{f' ({kinds})' if kinds else ''} on "
-        f"{summary['armed_symbol_days']:,} armed symbol-days. Ordinary days would raise about "
-        f"{summary['alerts_in_budget']:.3g}."
+        f"{alerts}{f' ({kinds})' if kinds else ''} on {_counted(days, 'armed symbol-day')}. "
+        f"Ordinary days would raise about {round(allowed, 1 if allowed < 10 else None):,}."
     )
     if backtest.alerts:
         console.print(_most_severe(backtest), soft_wrap=False)
@@ -86,6 +88,10 @@ def show(out: Path, backtest: Backtest, summary: Mapping[str, Any], as_json: boo
         console.print(f"Note: {printable(note)}")
     written = [out / name for name in ("alerts.jsonl", "summary.json", "report.html")]
     console.print("Wrote " + ", ".join(str(path) for path in written if path.exists()))
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _most_severe(backtest: Backtest) -> Table:

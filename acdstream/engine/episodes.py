@@ -47,6 +47,7 @@ from acdstream.monitors.silence import deadline
 _PACE_KINDS = 1 << BURST | 1 << LULL
 _CALM_RATIO = 0.6
 _CALM_FOR = np.array([10 * MINUTE, 10 * MINUTE, 0, HOUR, 30 * MINUTE])
+_PLAIN_RATIO = 1.4  # a milder burst or lull may be the very evidence of a change
 _CONFIRM_AFTER = 2 * MINUTE
 _STORM_ALERTS, _STORM_GAP = 3, 90 * MINUTE
 _BURST_EXPIRY = 15 * MINUTE
@@ -101,9 +102,9 @@ def _explained(live: Any, tuning: Any, kind: int) -> bool:
     return not confirmed(live, tuning, kind)
 
 
-@inlined
-def sheltered(live: Any) -> bool:
-    """Whether a burst or lull is kept from the model. A storm of them is a new regime instead."""
+@kernel
+def _stands_alone(live: Any) -> bool:
+    """Whether a burst or lull is open, and is no part of a storm of them, which is a new regime."""
     return bool(live.open_kinds & _PACE_KINDS and live.storm < _STORM_ALERTS)
 
 
@@ -112,7 +113,7 @@ def confirmed(live: Any, tuning: Any, kind: int) -> bool:
     """Whether a statistic of the model has stayed high for long enough to be no burst or lull."""
     since = live.above_since[kind]
     waited = tuning.classical or live.clock.open_time - since >= _CONFIRM_AFTER
-    return bool(since and waited and not sheltered(live))
+    return bool(since and waited and not _stands_alone(live))
 
 
 @kernel
@@ -137,11 +138,18 @@ def _raise(live: Any, daily: Any, tuning: Any, episode: Any, kind: int) -> None:
         if kind == LULL:
             pace.least_level = min(episode.level, 1.0)
         live.storm = live.storm + 1 if live.clock.open_time < live.storm_until else 1
-        if sheltered(live):  # the model's monitors have already taken in the start of this
-            live.sums = live.older_sums
-            live.newer_sums = live.older_sums
-            for channel in (SCORE, LOCATION, DISPERSION, CORRELATION):
-                value[channel] = 0.0
+        _shelter(live, episode)
+
+
+@kernel
+def _shelter(live: Any, episode: Any) -> None:
+    """Keep a plain burst or lull from the model, and take its start back out of the sums."""
+    if not live.sheltered and episode.peak > _PLAIN_RATIO and _stands_alone(live):
+        live.sheltered = 1
+        live.sums = live.older_sums
+        live.newer_sums = live.older_sums
+        for channel in (SCORE, LOCATION, DISPERSION, CORRELATION):
+            live.peaks.value[channel] = 0.0
 
 
 @kernel
@@ -186,6 +194,7 @@ def _follow(live: Any, daily: Any, tuning: Any, episode: Any, kind: int) -> None
     _grow(live, daily, tuning, episode, ratio)
     calm = ratio < _CALM_RATIO
     if kind in (BURST, LULL):
+        _shelter(live, episode)
         expected = live.pace.expected - episode.onset_expected
         excess = live.pace.events - episode.onset_events - episode.dividing_pace * expected
         if (excess if kind == BURST else -excess) > episode.excess:
@@ -213,7 +222,7 @@ def _end_pace(live: Any, episode: Any, kind: int) -> None:
     _close(live, episode, kind, episode.end)
     settle(live.pace, episode.level, kind == BURST)
     live.above_since[DYNAMICS] = live.above_since[FIT] = 0
-    live.ratio[DYNAMICS] = 0.0
+    live.ratio[DYNAMICS], live.sheltered = 0.0, 0
     live.storm_until = live.clock.open_time + _STORM_GAP
 
 

@@ -39,18 +39,23 @@ class FeedWatch:
         self.folded: dict[str, bool] = {}
         """The verdict on each alert that is still open."""
         self._gaps = np.zeros((0, _RECENT + 1), np.int64)
+        self._prune_due = -NEVER
         self._stamps = np.full(_RECENT, -NEVER)
         self._symbols = [""] * _RECENT
+        self._names: Sequence[str] = ()
+        self._codes = np.zeros(_RECENT, np.int64)  # of `_symbols` in `_names`; negative if absent
 
     def observe(self, batch: TickBatch) -> None:
         if not len(batch):
             return
-        names = batch.symbols
-        known = [names.index(s) if s in names else -1 - i for i, s in enumerate(self._symbols)]
-        codes, gaps = np.array(known), np.empty((len(batch), _RECENT + 1), np.int64)
+        names, gaps = batch.symbols, np.empty((len(batch), _RECENT + 1), np.int64)
+        if names is not self._names or self._codes.min() < 0:
+            known = [names.index(s) if s in names else -1 - i for i, s in enumerate(self._symbols)]
+            self._names, self._codes = names, np.array(known)
         time, code = batch.for_kernels("time", "code")
-        found = _find_gaps(time, code, codes, self._stamps, gaps)
-        self._symbols = [names[c] if c >= 0 else self._symbols[-1 - c] for c in codes.tolist()]
+        found = _find_gaps(time, code, self._codes, self._stamps, gaps)
+        codes = self._codes.tolist()
+        self._symbols = [names[c] if c >= 0 else self._symbols[-1 - c] for c in codes]
         if found:
             self._gaps = np.concatenate((self._gaps, gaps[:found]))
 
@@ -68,8 +73,9 @@ class FeedWatch:
 
     def prune(self, time: int) -> None:
         """Forget gaps too short and too old to be half of any silence still to come."""
-        if not len(self._gaps):
+        if not len(self._gaps) or time < self._prune_due:
             return
+        self._prune_due = time + _SHORTEST_GAP
         starts, ends = self._gaps[:, 0], self._gaps[:, _END]
         starts = np.where(starts == -NEVER, ends, starts)  # the span before the first tick
         axis = self.schedule.open_time(np.concatenate((starts, ends, [time])))

@@ -65,6 +65,7 @@ LIVE = np.dtype(
         ("price", np.float64),
         ("open_kinds", np.int64),  # a bit for each kind of alert that is open
         ("wary_until", np.int64),  # in open time: shortly after a silence
+        ("sheltered", np.int64),  # 1 while a burst or lull is kept from the model
         ("storm", np.int64),  # bursts and lulls in a row, each soon after the last
         ("storm_until", np.int64),  # in open time
         ("resuming", np.int64),  # 1 where the next gap is not the market's, as after priming

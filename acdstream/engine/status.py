@@ -13,6 +13,7 @@ from acdstream.monitors.channels import KIND_NAMES, SILENCE
 from acdstream.monitors.pace import RECENT
 
 _SLICES = 78
+_PHASES = (np.arange(_SLICES * 4) + 0.5) / (_SLICES * 4)
 
 
 def symbol_statuses(table: SymbolTable) -> list[SymbolStatus]:
@@ -51,6 +52,5 @@ def usual_day(table: SymbolTable, symbol: str) -> list[float]:
     if row is None or not table.tables.daily["profile"]["days"][row]:
         return []
     profile = table.tables.daily["profile"][row]
-    fine = (np.arange(_SLICES * 16) + 0.5) / (_SLICES * 16)
-    rate = np.interp(fine, KNOT_PHASES, profile["event_shape"]) * profile["level"] * 60
+    rate = np.interp(_PHASES, KNOT_PHASES, profile["event_shape"]) * profile["level"] * 60
     return list(np.round(rate.reshape(_SLICES, -1).mean(axis=1), 4).tolist())

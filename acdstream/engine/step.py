@@ -12,7 +12,7 @@ import numpy as np
 
 from acdstream.compiled import inlined, kernel
 from acdstream.engine.days import cross_segments
-from acdstream.engine.episodes import confirmed, end_silence, expire, gap_scale, judge, sheltered
+from acdstream.engine.episodes import confirmed, end_silence, expire, gap_scale, judge
 from acdstream.engine.layout import (
     ARMED_AFTER_DAYS,
     CHANGE_NEWS,
@@ -227,7 +227,7 @@ def _model_duration(
     """Run the filter. The window and the monitors of the model take only ordinary durations."""
     live, reference, state = tables.live[row], tables.daily[row].reference, tables.filter[row]
     duration = max(_SHORTEST_DURATION, min(duration, _LONGEST_RESIDUAL * max(state[PSI], 1.0)))
-    if not sheltered(live):
+    if not live.sheltered:
         slot = live.refit.count % tables.window.shape[1]
         tables.window[row, slot] = duration
         if slot % MARK_EVERY == 0:

@@ -196,4 +196,5 @@ class Stream(Front):
             bodies = {part.name: unseal(part) for part in parts if part.data}
             self._checkpoints.restore(row, bodies, stored=False)
             live = self._engine.table.tables.live[row]
-            live["resuming"], live["open_kinds"] = 1, 0
+            live["resuming"], live["open_kinds"], live["sheltered"] = 1, 0, 0
+            live["pace"]["least_level"] = 0

@@ -82,7 +82,8 @@ class TickBatch:
 
     def for_kernels(self, *names: str) -> tuple[NDArray[Any], ...]:
         """Columns in the one layout that kernels are compiled for."""
-        return tuple(np.require(getattr(self, name), requirements=["C", "W"]) for name in names)
+        columns = [getattr(self, name) for name in names]
+        return tuple(column if column.flags.carray else column.copy() for column in columns)
 
     def __len__(self) -> int:
         return len(self.time)

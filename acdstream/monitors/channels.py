@@ -23,10 +23,10 @@ class Channel(NamedTuple):
 
 
 _TABLE = (
-    Channel("pace", BURST, 0.74, 3.3, 0.22),
-    Channel("pace", LULL, 0.05, 2.7, 0.28),
-    Channel("gap", SILENCE, 0.05, 10.0, 0.24),
-    Channel("score", DYNAMICS, 0.105, 0.0, 0.3),
+    Channel("pace", BURST, 0.73, 3.3, 0.22),
+    Channel("pace", LULL, 0.045, 2.7, 0.28),
+    Channel("gap", SILENCE, 0.08, 10.0, 0.19),
+    Channel("score", DYNAMICS, 0.09, 0.0, 0.3),
     Channel("level", DYNAMICS, 0.025, 0.2, 0.42),
     Channel("location", FIT, 0.01, 0.0, 0.24),
     Channel("dispersion", FIT, 0.01, 0.0, 0.24),

@@ -19,7 +19,7 @@ def learnt(peaks, budget):
 @pytest.mark.parametrize("budget", [0.2, 1.0])
 def test_a_threshold_is_passed_as_often_as_asked(height, budget):
     """Ten Pareto peaks a day, one of them above `height`, so each level's true rate is known."""
-    random, tail = np.random.default_rng(0), 0.26
+    random, tail = np.random.default_rng(0), 0.21
     draws = height * (10 * random.uniform(size=(200, 15, 10))) ** -tail
     rates = [(learnt(peaks, budget) / height) ** (-1 / tail) for peaks in draws]
     assert np.mean(rates) == pytest.approx(budget, rel=0.25)
