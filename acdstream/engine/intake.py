@@ -11,7 +11,7 @@ from acdstream.market.stamps import DAY, NEVER, SECOND
 from acdstream.market.ticks import TickBatch
 
 _LEAP = 10 * SECOND
-_LONGEST_PAUSE = 7 * DAY  # at the end of the input, a held tick up to this far ahead is believed
+_LONGEST_PAUSE = DAY  # at the end of the input, a held tick up to this far ahead is believed
 _NO_TIME = -NEVER
 
 

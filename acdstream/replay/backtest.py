@@ -76,7 +76,6 @@ def _drive(
     alerts: dict[str, Alert] = {}
 
     def collect() -> None:
-        wait()
         review([front])
         output = front.take()
         alerts.update((alert.id, alert) for alert in output.alerts)
@@ -86,12 +85,13 @@ def _drive(
     for batch in batches:
         if first is None and len(batch):
             first = int(batch.time[0])
-        collect()
         front.feed(batch)
+        collect()
         if progress:
             progress(len(batch))
     if front.latest is not None:
         front.finish(front.latest)
+    wait()
     collect()
     return Backtest(
         settings,

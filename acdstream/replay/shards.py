@@ -13,6 +13,7 @@ import numpy as np
 from acdstream.engine.core import Engine
 from acdstream.engine.records import Output
 from acdstream.engine.status import usual_day
+from acdstream.engine.warmup import compile_kernels, is_compiled
 from acdstream.errors import AcdstreamError, InputError
 from acdstream.market.stamps import NEVER
 from acdstream.market.ticks import TickBatch
@@ -104,6 +105,8 @@ _shard: Shard
 def _start_shard(settings: EngineSettings) -> None:
     global _shard
     _shard = Shard(settings)
+    if is_compiled():  # load the kernels while the input is being read
+        compile_kernels(settings)
 
 
 def _call_shard(method: str, *arguments: Any) -> Any:

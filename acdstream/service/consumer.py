@@ -12,6 +12,7 @@ from acdstream.connectors.metrics import Metrics
 from acdstream.connectors.sinks.kinds import make_sinks
 from acdstream.connectors.store.store import Store
 from acdstream.engine.warmup import compile_kernels, is_compiled
+from acdstream.market.calendars import TradingCalendar
 from acdstream.service.couriers import delivering
 from acdstream.service.holdings import Holdings
 from acdstream.service.housekeeping import Housekeeper
@@ -55,6 +56,7 @@ def consume(
         if settings.refit_workers:
             pool = stack.enter_context(RefitPool(settings.refit_workers, settings, metrics))
         compile_kernels(settings)
+        TradingCalendar(settings).intervals(time.time_ns(), time.time_ns())  # slow the first time
         while pool and wait(pool.started, _LOOK_SECONDS).not_done and not stop.is_set():
             health.beat_seconds = time.monotonic()
         holdings = Holdings(store, settings, pool, metrics)
