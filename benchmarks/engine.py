@@ -40,18 +40,22 @@ def measure() -> list[Row]:
     stream = Stream(SETTINGS, refits)
     stream.feed(ticks[:start])
 
-    refits.seconds, began = 0.0, time.process_time()
-    for first in range(start, len(ticks), _BATCH):
+    own = source.time[source.code == 0]
+    durations = ((own[1:] - own[:-1]) / 1e9).clip(max=600).tolist()
+    # The two take turns, so that a slow spell of the machine weighs on both.
+    batches = range(start, len(ticks), _BATCH)
+    detector, refits.seconds, our_seconds, peer_seconds = PageHinkley(), 0.0, 0.0, 0.0
+    for first in batches:
+        began = time.process_time()
         stream.feed(ticks[first : first + _BATCH])
         review([stream])
         stream.take()
-    ours = (len(ticks) - start) / (time.process_time() - began - refits.seconds)
-
-    own = source.time[source.code == 0]
-    durations = ((own[1:] - own[:-1]) / 1e9).clip(max=600).tolist() * 20
-    detector, began = PageHinkley(), time.process_time()
-    for duration in durations:
-        detector.update(duration)
-    peer = len(durations) / (time.process_time() - began)
+        between = time.process_time()
+        for duration in durations:
+            detector.update(duration)
+        our_seconds += between - began
+        peer_seconds += time.process_time() - between
+    ours = (len(ticks) - start) / (our_seconds - refits.seconds)
+    peer = len(durations) * len(batches) / peer_seconds
     work = "Engine, 1,000 interleaved symbols, refits aside"
     return [Row(work, "river's PageHinkley", ours, peer, "ticks/s", ours / peer, 3.0, True)]

@@ -1,12 +1,13 @@
 """The open alerts, kept in step with the kernels' episodes."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from acdstream.engine.evidence import gather_evidence
-from acdstream.engine.records import Alert
+from acdstream.engine.records import Alert, Evidence
 from acdstream.engine.refits import Refits
 from acdstream.engine.symbols import SymbolTable
 from acdstream.engine.wording import Wording
@@ -33,6 +34,7 @@ class OpenAlerts:
     def __init__(self, table: SymbolTable, schedule: Schedule, refits: Refits) -> None:
         self.by_symbol: dict[str, dict[str, Alert]] = {}
         self.wording = Wording(schedule.calendar.zone)
+        self._drafts: dict[str, Callable[[], Evidence | None]] = {}
         self._table, self._schedule, self._refits = table, schedule, refits
 
     def changes(self, row: int, every: bool = False) -> list[Alert]:
@@ -50,11 +52,17 @@ class OpenAlerts:
                 self.by_symbol.setdefault(symbol, {})[name] = alert
             if every or before is None or not is_open or alert.level != before.level:
                 gap_until = alert.time if kind == SILENCE and is_open else None
-                evidence = gather_evidence(
+                self._drafts[alert.id] = gather_evidence(
                     tables, row, self._schedule, kind, alert.onset, gap_until
                 )
-                changed.append(replace(alert, evidence=evidence))
+                changed.append(alert)
         return changed
+
+    def add_evidence(self, records: list[Alert]) -> None:
+        """Give the last record of each alert its evidence. The ones before it are outdated."""
+        for index in reversed(range(len(records))):
+            if draw := self._drafts.pop(records[index].id, None):
+                records[index] = replace(records[index], evidence=draw())
 
     def _opened(self, row: int, kind: int) -> Alert:
         symbol, tables = self._table.names[row], self._table.tables

@@ -77,6 +77,7 @@ class Engine:
 
     def take(self) -> Output:
         output, self._output = self._output, Output()
+        self.alerts.add_evidence(output.alerts)
         return output
 
     def add(self, symbol: str) -> int:

@@ -1,6 +1,8 @@
 """An alert's evidence: the symbol's samples, on an even grid of open time."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,13 +25,27 @@ _ROOM = RINGS * SAMPLES + 1
 
 def gather_evidence(
     tables: Tables, row: int, schedule: Schedule, kind: int, onset: int, gap_until: int | None
-) -> Evidence | None:
-    """From some time before the onset to the last event, or on through a gap that still lasts."""
+) -> Callable[[], Evidence | None]:
+    """From some time before the onset to the last event, or on through a gap that still lasts.
+
+    The samples are copied now. Drawing them costs far more, and is left to the caller's call.
+    """
     time, columns = np.empty(_ROOM + 2, np.int64), np.empty((4, _ROOM))
     oldest = _merge_rings(tables.live, tables.samplers, tables.samples, row, kind, time, columns)
-    events, expected, prices, ratios = columns[:, oldest:]
     time[-2:] = onset, gap_until or time[-3]
-    axis = schedule.open_time(time[oldest:])
+    return partial(_drawn, schedule, time[oldest:], columns[:, oldest:], kind, bool(gap_until))
+
+
+def _drawn(
+    schedule: Schedule,
+    time: NDArray[np.int64],
+    columns: NDArray[np.float64],
+    kind: int,
+    in_gap: bool,
+) -> Evidence | None:
+    """`time` holds the samples' stamps, then the onset and the end."""
+    events, expected, prices, ratios = columns
+    axis = schedule.open_time(time)
     at, (start, stop) = axis[:-2], axis[-2:].tolist()
     enough = np.interp(np.interp(start, at, expected) - _LEAST_EVENTS, expected, at)
     first = max(int(at[0]), min(int(enough), start - max(_LEAST_CONTEXT, stop - start)))
@@ -43,10 +59,10 @@ def gather_evidence(
     # The highest of the samples within each step, or the last before it where it has none.
     highest = np.maximum.reduceat(np.append(ratios, 0.0), reached)[:-1]
     ratio = np.where(reached[1:] > reached[:-1], highest, ratios[reached[1:] - 1])
-    if gap_until:
+    if in_gap:
         usual += np.maximum(edges - at[-1], 0) * (usual[-1] - usual[0]) / max(at[-1] - first, 1)
     if kind == SILENCE:
-        rising = (edges[1:] - start) / max(stop - start, 1) * (1.0 if gap_until else ratios[-1])
+        rising = (edges[1:] - start) / max(stop - start, 1) * (1.0 if in_gap else ratios[-1])
         ratio = np.where(rising > 0, rising, ratio)
     totals = np.array([np.interp(edges, at, events), usual])
     rates = (totals[:, 1:] - totals[:, :-1]) * (_POINTS * MINUTE / (stop - first))

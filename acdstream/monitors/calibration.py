@@ -19,10 +19,12 @@ from acdstream.monitors.channels import (
     CHANNELS,
     FASTER,
     FASTER_AT,
+    GAP,
     KIND_OF,
     PRIOR_PEAKS,
     PRIOR_TAILS,
     SCORE,
+    SLOWER,
     SLOWER_AT,
 )
 from acdstream.monitors.pace import RECENT, SUDDEN
@@ -37,6 +39,7 @@ _FITTED_PER_DAY = 2
 _CENSORED_SHARE = 0.15
 _PRIOR_TAIL_PEAKS = 60.0
 _HEAVIEST = 1.9  # times the prior tail, for a symbol whose level wanders most
+_LIGHTEST_GAPS = 0.9
 _PRIOR_DAY_SECONDS, _LENGTH_TAIL = 23_400, 0.3
 _PRIOR_SPREAD = 0.12  # of the log height between ordinary symbols
 _PEAK_NOISE = 0.5  # of the log height that one peak suggests
@@ -152,7 +155,9 @@ def calibrate(
         if budget <= 0:
             calibration.threshold[channel], calibration.inverse[channel] = math.inf, 0.0
             continue
-        prior_tail = heaviness * PRIOR_TAILS[channel]
+        # Long gaps come from the durations' own tail, however steady the level is.
+        least = _LIGHTEST_GAPS if channel in (SLOWER, GAP) else 0.0
+        prior_tail = max(heaviness, least) * PRIOR_TAILS[channel]
         height, tail, peaks = _fit_tail(calibration.history[channel], days, prior_tail, ranked)
         growth = math.exp(-tail * math.log(budget))
         cautious = growth * (1 + _FIRST_DAYS_CAUTION * (1 - experience))
