@@ -48,7 +48,8 @@ class SymbolTable:
         used = len(self)
         if used + more > len(self.tables.live):
             grown = self._allocate(max(used + more, 2 * used))
-            for old, new in zip(self.tables, grown, strict=True):
+            for name in Tables._fields:
+                old, new = getattr(self.tables, name), getattr(grown, name)
                 as_bytes(new[:used])[:] = as_bytes(old[:used])
             self.tables = grown
 
@@ -71,7 +72,8 @@ class SymbolTable:
 
     def keep(self, rows: Sequence[int]) -> None:
         """Drop every other row. Those kept are numbered anew, in the order given."""
-        self.tables = Tables._make(table[list(rows)] for table in self.tables)
+        kept = list(rows)
+        self.tables = Tables._make(getattr(self.tables, name)[kept] for name in Tables._fields)
         self.names = [self.names[row] for row in rows]
         self.rows = {name: row for row, name in enumerate(self.names)}
 
