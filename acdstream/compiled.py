@@ -10,54 +10,92 @@ import hashlib
 import os
 import re
 import tempfile
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
+_CHOOSING_FOLDER = threading.Lock()
 _IMPORT = re.compile(r"^from acdstream([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that allocates nothing: arrays then pass without reference counting."""
-    return _compile(function, _nrt=False, forceinline=False)
+    return cast(Function, _Kernel(function, _nrt=False, forceinline=False))
 
 
 def inlined(function: Function) -> Function:
     """Like `kernel`, for a small step that LLVM must merge into its caller's loop."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return cast(Function, _Kernel(function, _nrt=False, forceinline=True))
 
 
 def allocating(function: Function) -> Function:
     """Compile a function that creates arrays. A `kernel` cannot call it."""
-    return _compile(function, _nrt=True, forceinline=False)
+    return cast(Function, _Kernel(function, _nrt=True, forceinline=False))
 
 
-def _compile(function: Function, **options: bool) -> Function:
-    jit = functools.partial(
-        numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
-    )
-    root = cache_root()
-    if root is None:
-        return cast(Function, jit()(function))
-    config: Any = numba.config
-    previous = config.CACHE_DIR
-    config.CACHE_DIR = str(root / source_digest(Path(function.__code__.co_filename)))
-    try:
-        return cast(Function, jit(cache=True)(function))
-    finally:
-        config.CACHE_DIR = previous
+@intrinsic
+def copy_record(typing: Any, target: Any, source: Any) -> Any:
+    """In a kernel, in place of an assignment, which numba compiles to an instruction a byte."""
+
+    def generate(context: Any, builder: Any, signature: Any, records: Any) -> None:
+        size = context.get_constant(numba.intp, source.size)
+        cgutils.raw_memcpy(builder, *records, size, 1)
+
+    return (numba.void(target, source), generate) if target == source else None
+
+
+class _Kernel:
+    """A function that is compiled in one way for Python and in another for other kernels.
+
+    Most are only ever called by kernels, whose cached code then includes theirs. Sparing them an
+    entry from Python and a cache of their own saves a quarter of the time to compile.
+    """
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func = function
+        self._digest = source_digest(Path(function.__code__.co_filename))
+        self._jit = functools.partial(
+            numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+        )
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.entry(*arguments)
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        # The type refers to its dispatcher only weakly.
+        self._callee = self._jit(no_cpython_wrapper=True)(self.py_func)
+        return numba.typeof(self._callee)
+
+    @functools.cached_property
+    def entry(self) -> Any:
+        root = cache_root()
+        if root is None:
+            return self._jit()(self.py_func)
+        config: Any = numba.config
+        with _CHOOSING_FOLDER:
+            previous = config.CACHE_DIR
+            config.CACHE_DIR = str(root / self._digest)
+            try:
+                return self._jit(cache=True)(self.py_func)
+            finally:
+                config.CACHE_DIR = previous
 
 
 def is_cached(function: Any) -> bool:
     """Whether a kernel has been compiled, in this process or an earlier one."""
-    folder = function.stats.cache_path
+    folder = function.entry.stats.cache_path
     saved = Path(folder).glob(f"*.{function.__name__}-*.nbc") if folder else ()
-    return bool(function.signatures) or any(saved)
+    return bool(function.entry.signatures) or any(saved)
 
 
 @functools.cache

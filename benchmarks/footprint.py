@@ -69,7 +69,7 @@ def _wide() -> list[float]:
         stream = Stream(SETTINGS, primed=dict.fromkeys(ticks.symbols, parts))
         stream.feed(ticks)
         # Evidence samples are not part of a checkpoint, so they are filled in here.
-        stream._engine.table.tables.samples["price"] = 1.0
+        stream.engine.table.tables.samples["price"] = 1.0
         review([stream])
         stream.take()
         stream.checkpoint()

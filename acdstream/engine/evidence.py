@@ -21,6 +21,7 @@ _GRID = np.linspace(0, 1, _POINTS + 1)
 _LEAST_CONTEXT = 5 * MINUTE
 _LEAST_EVENTS = 120.0  # expected over the context, so that a thin symbol's chart is not all noise
 _ROOM = RINGS * SAMPLES + 1
+_EVENTS, _EXPECTED, _RATIO, _PRICE = range(4)
 
 
 def gather_evidence(
@@ -28,79 +29,112 @@ def gather_evidence(
 ) -> Callable[[], Evidence | None]:
     """From some time before the onset to the last event, or on through a gap that still lasts.
 
-    The samples are copied now. Drawing them costs far more, and is left to the caller's call.
+    The samples are copied now. Drawing them costs more, and is left to the caller's call.
     """
-    time, columns = np.empty(_ROOM + 2, np.int64), np.empty((4, _ROOM))
-    oldest = _merge_rings(tables.live, tables.samplers, tables.samples, row, kind, time, columns)
+    time, samples = np.empty(_ROOM + 2, np.int64), np.empty((_ROOM, 4))
+    oldest = _merge_rings(tables.live, tables.samplers, tables.samples, row, kind, time, samples)
     time[-2:] = onset, gap_until or time[-3]
-    return partial(_drawn, schedule, time[oldest:], columns[:, oldest:], kind, bool(gap_until))
+    return partial(_drawn, schedule, time[oldest:], samples[oldest:], kind, bool(gap_until))
 
 
 def _drawn(
     schedule: Schedule,
     time: NDArray[np.int64],
-    columns: NDArray[np.float64],
+    samples: NDArray[np.float64],
     kind: int,
     in_gap: bool,
 ) -> Evidence | None:
     """`time` holds the samples' stamps, then the onset and the end."""
-    events, expected, prices, ratios = columns
-    axis = schedule.open_time(time)
-    at, (start, stop) = axis[:-2], axis[-2:].tolist()
-    enough = np.interp(np.interp(start, at, expected) - _LEAST_EVENTS, expected, at)
-    first = max(int(at[0]), min(int(enough), start - max(_LEAST_CONTEXT, stop - start)))
-    if len(at) < 2 or stop - first < SECOND:
+    edges, points = np.empty(_POINTS + 1, np.int64), np.empty((4, _POINTS))
+    if not _resample(schedule.open_time(time), samples, kind, in_gap, edges, points):
         return None
-    edges = first + (_GRID * (stop - first)).astype(np.int64)
-    edges[-1] = stop
-
-    usual = np.interp(edges, at, expected)
-    reached = at.searchsorted(edges, side="right")
-    # The highest of the samples within each step, or the last before it where it has none.
-    highest = np.maximum.reduceat(np.append(ratios, 0.0), reached)[:-1]
-    ratio = np.where(reached[1:] > reached[:-1], highest, ratios[reached[1:] - 1])
-    if in_gap:
-        usual += np.maximum(edges - at[-1], 0) * (usual[-1] - usual[0]) / max(at[-1] - first, 1)
-    if kind == SILENCE:
-        rising = (edges[1:] - start) / max(stop - start, 1) * (1.0 if in_gap else ratios[-1])
-        ratio = np.where(rising > 0, rising, ratio)
-    totals = np.array([np.interp(edges, at, events), usual])
-    rates = (totals[:, 1:] - totals[:, :-1]) * (_POINTS * MINUTE / (stop - first))
-    actual, usually = rates.round(3).tolist()
+    actual, usual, ratio = points[:_PRICE].round(3).tolist()
     return Evidence(
         time=schedule.stamps_at(edges[1:]).tolist(),
         actual=actual,
-        expected=usually,
-        price=[None if math.isnan(price) else price for price in prices[reached[1:] - 1].tolist()],
-        ratio=ratio.round(3).tolist(),
+        expected=usual,
+        price=[None if math.isnan(price) else price for price in points[_PRICE].tolist()],
+        ratio=ratio,
     )
 
 
 @kernel
+def _resample(axis: Any, samples: Any, kind: int, in_gap: bool, edges: Any, points: Any) -> bool:
+    """Fill in the grid's edges and a point for each step, unless there is too little to show."""
+    at, start, stop = axis[:-2], axis[-2], axis[-1]
+    events, expected, ratios = samples[:, _EVENTS], samples[:, _EXPECTED], samples[:, _RATIO]
+    enough = _interpolated(_interpolated(start, at, expected) - _LEAST_EVENTS, expected, at)
+    first = max(at[0], min(int(enough), start - max(_LEAST_CONTEXT, stop - start)))
+    if len(at) < 2 or stop - first < SECOND:
+        return False
+    per_minute = _POINTS * MINUTE / (stop - first)
+    events_before, usual_before = (
+        _interpolated(first, at, events),
+        _interpolated(first, at, expected),
+    )
+    # Through a gap that still lasts, the usual count goes on at its mean rate.
+    usual_in_all = _interpolated(stop, at, expected) - usual_before if in_gap else 0.0
+    reached = _count_up_to(at, first)
+    for point in range(_POINTS):
+        edge = edges[point + 1] = first + int(_GRID[point + 1] * (stop - first))
+        events_by_now = _interpolated(edge, at, events)
+        usual_by_now = _interpolated(edge, at, expected)
+        usual_by_now += max(edge - at[-1], 0) * usual_in_all / max(at[-1] - first, 1)
+        points[_EVENTS, point] = (events_by_now - events_before) * per_minute
+        points[_EXPECTED, point] = (usual_by_now - usual_before) * per_minute
+        events_before, usual_before = events_by_now, usual_by_now
+        # The highest of the samples within the step, or the last before it where it has none.
+        passed, reached = reached, _count_up_to(at, edge)
+        ratio = ratios[reached - 1]
+        for within in range(passed, reached):
+            ratio = max(ratio, ratios[within])
+        rising = (edge - start) / max(stop - start, 1) * (1.0 if in_gap else ratios[-1])
+        points[_RATIO, point] = rising if kind == SILENCE and rising > 0 else ratio
+        points[_PRICE, point] = samples[reached - 1, _PRICE]
+    return True
+
+
+@kernel
+def _count_up_to(rising: Any, value: float) -> int:
+    low, high = 0, len(rising)
+    while low < high:
+        middle = (low + high) // 2
+        if rising[middle] <= value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def _interpolated(x: float, xs: Any, ys: Any) -> float:
+    """As `numpy.interp`, which would allocate."""
+    after = _count_up_to(xs, x)
+    if after in (0, len(xs)):
+        return float(ys[max(after - 1, 0)])
+    slope = (ys[after] - ys[after - 1]) / (xs[after] - xs[after - 1])
+    return float(slope * (x - xs[after - 1]) + ys[after - 1])
+
+
+@kernel
 def _merge_rings(
-    lives: Any,
-    samplers: Any,
-    samples: Any,
-    row: int,
-    kind: int,
-    time: NDArray[np.int64],
-    columns: NDArray[np.float64],
+    lives: Any, samplers: Any, rings: Any, row: int, kind: int, time: Any, samples: Any
 ) -> int:
     """Fill in from the back: the present, the finest ring, and what coarser ones hold before it.
 
-    The columns are events, expected events, price and ratio. Returns the place of the oldest.
+    Returns the place of the oldest.
     """
     live, sampler, place = lives[row], samplers[row], _ROOM - 1
-    time[place], columns[2, place] = live.clock.time, live.price
-    columns[0, place], columns[1, place] = live.pace.events, live.pace.expected
-    columns[3, place] = max(sampler.ratio[0, kind], live.ratio[kind])
+    time[place], samples[place, _PRICE] = live.clock.time, live.price
+    samples[place, _EVENTS], samples[place, _EXPECTED] = live.pace.events, live.pace.expected
+    samples[place, _RATIO] = max(sampler.ratio[0, kind], live.ratio[kind])
     for ring in range(RINGS):
         taken = sampler.taken[ring]
         for number in range(taken - 1, max(taken - SAMPLES, 0) - 1, -1):
-            sample = samples[row, ring, number % SAMPLES]
+            sample = rings[row, ring, number % SAMPLES]
             if sample.time < time[place]:
                 place -= 1
-                time[place], columns[2, place] = sample.time, sample.price
-                columns[0, place], columns[1, place] = sample.events, sample.expected
-                columns[3, place] = sample.ratio[kind]
+                time[place], samples[place, _PRICE] = sample.time, sample.price
+                samples[place, _EVENTS], samples[place, _EXPECTED] = sample.events, sample.expected
+                samples[place, _RATIO] = sample.ratio[kind]
     return place

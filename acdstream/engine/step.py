@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from acdstream.compiled import inlined, kernel
+from acdstream.compiled import copy_record, inlined, kernel
 from acdstream.engine.days import cross_segments
-from acdstream.engine.episodes import confirmed, end_silence, expire, gap_scale, judge
+from acdstream.engine.gaps import end_silence, expire, gap_scale
+from acdstream.engine.judging import judge
 from acdstream.engine.layout import (
     ARMED_AFTER_DAYS,
     CHANGE_NEWS,
@@ -26,6 +27,7 @@ from acdstream.engine.layout import (
     REPEAT_MEMORY,
     SNAPSHOT_EVERY,
 )
+from acdstream.engine.sheltering import confirmed
 from acdstream.engine.trace import sample
 from acdstream.filters.diurnal import count, interval_at, move, place
 from acdstream.filters.recursion import GRADIENT, PSI, advance
@@ -235,11 +237,9 @@ def _model_duration(
         live.refit.count += 1
         if reference.scores.size:
             if live.clock.open_time >= live.snapshot_due:
-                live.older_sums, live.snapshot_due = (
-                    live.newer_sums,
-                    live.clock.open_time + SNAPSHOT_EVERY,
-                )
-                live.newer_sums = live.sums
+                copy_record(live.older_sums, live.newer_sums)
+                copy_record(live.newer_sums, live.sums)
+                live.snapshot_due = live.clock.open_time + SNAPSHOT_EVERY
             residual, value = duration / state[PSI], live.peaks.value
             rank = rank_of(reference.residuals, residual)
             update_residuals(

@@ -26,7 +26,7 @@ class Front:
     """What must see all of a stream's ticks, in front of an engine that need not."""
 
     def __init__(self, settings: EngineSettings, engine: Any, schedule: Schedule) -> None:
-        self._engine = engine
+        self.engine = engine
         self._intake = Intake(settings.allowed_lateness_seconds)
         self._watch = FeedWatch(schedule)
         self._output = Output()
@@ -45,7 +45,7 @@ class Front:
     @property
     def awaited(self) -> list[Future[Any]]:
         """Late refits that hold ticks back. Wait for them, then `resume`."""
-        return list(self._engine.awaited)
+        return list(self.engine.awaited)
 
     def feed(self, batch: TickBatch) -> None:
         self._output.ticks += len(batch)
@@ -59,7 +59,7 @@ class Front:
         """The input ends: let every tick through, and put out open alerts as they stand."""
         time = max(time, self._intake.latest)
         self._pass_on(self._intake.finish(), -NEVER)
-        self._engine.finish(time)
+        self.engine.finish(time)
         self._advanced = max(self._advanced, time)
 
     def take(self) -> Output:
@@ -74,17 +74,17 @@ class Front:
 
     def _pass_on(self, batch: TickBatch, time: int) -> None:
         self._watch.observe(batch)
-        self._engine.feed(batch)
+        self.engine.feed(batch)
         if time != -NEVER:
-            self._engine.advance(time - self._intake.lateness)
+            self.engine.advance(time - self._intake.lateness)
             self._advanced = max(self._advanced, time - self._intake.lateness)
 
     def _collect(self) -> FeedWatch:
-        output = self._engine.take()
+        output = self.engine.take()
         self._watch.submit(output.alerts)
         output.alerts = []
         self._output.extend(output)
-        if not self._engine.awaited:
+        if not self.engine.awaited:
             self._watch.known_until = max(self._watch.known_until, self._advanced)
         return self._watch
 
@@ -97,6 +97,8 @@ def review(streams: Iterable[Front]) -> None:
 class Stream(Front):
     """A `Front` and its engine, with state that can be saved and restored."""
 
+    engine: Engine
+
     def __init__(
         self,
         settings: EngineSettings,
@@ -106,7 +108,6 @@ class Stream(Front):
     ) -> None:
         engine = Engine(settings, executor)
         super().__init__(settings, engine, engine.schedule)
-        self._engine: Engine = engine
         self._checkpoints = Checkpoints(engine)
         self._structure = {
             "calendar": engine.schedule.calendar.name,
@@ -122,14 +123,14 @@ class Stream(Front):
 
     @property
     def executor(self) -> Executor | None:
-        return self._engine.refits.executor
+        return self.engine.refits.executor
 
     @executor.setter
     def executor(self, executor: Executor | None) -> None:
-        self._engine.refits.executor = executor
+        self.engine.refits.executor = executor
 
     def resume(self) -> None:
-        self._engine.resume()
+        self.engine.resume()
 
     def checkpoint(self) -> list[StatePart]:
         """The parts that changed since the last call. Store them with all output taken so far."""
@@ -149,23 +150,23 @@ class Stream(Front):
         return parts
 
     def status(self) -> list[SymbolStatus]:
-        return symbol_statuses(self._engine.table)
+        return symbol_statuses(self.engine.table)
 
     def usual_day(self, symbol: str) -> list[float]:
-        return usual_day(self._engine.table, symbol)
+        return usual_day(self.engine.table, symbol)
 
     def forget(self, before: int) -> list[str]:
         """Drop the symbols with no tick since `before`, and end their open alerts."""
-        table = self._engine.table
+        table = self.engine.table
         idle = np.flatnonzero(table.tables.live["last_tick"][: len(table)] < before)
         symbols = [] if self.awaited else [table.names[row] for row in idle]
         self._collect()
         for symbol in symbols:
-            still_open = self._engine.alerts.by_symbol.get(symbol, {}).values()
+            still_open = self.engine.alerts.by_symbol.get(symbol, {}).values()
             self._watch.submit([replace(a, end=max(a.time, before)) for a in still_open])
             self._checkpoints.delete(symbol)
         if symbols:
-            self._engine.drop(symbols)
+            self.engine.drop(symbols)
         return symbols
 
     def _restore(self, saved: Iterable[StatePart]) -> None:
@@ -186,15 +187,15 @@ class Stream(Front):
                 )
         self._intake.restore(whole["intake"])
         self._watch.restore(whole["feed"])
-        self._engine.table.reserve(len(bodies))
+        self.engine.table.reserve(len(bodies))
         while bodies:
             symbol, parts = bodies.popitem()
-            self._checkpoints.restore(self._engine.add(symbol), parts, stored=True)
+            self._checkpoints.restore(self.engine.add(symbol), parts, stored=True)
 
     def _prime(self, row: int) -> None:
-        if parts := self._primed.get(self._engine.table.names[row]):
+        if parts := self._primed.get(self.engine.table.names[row]):
             bodies = {part.name: unseal(part) for part in parts if part.data}
             self._checkpoints.restore(row, bodies, stored=False)
-            live = self._engine.table.tables.live[row]
+            live = self.engine.table.tables.live[row]
             live["resuming"], live["open_kinds"], live["sheltered"] = 1, 0, 0
             live["pace"]["least_level"] = 0

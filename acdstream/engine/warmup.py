@@ -22,9 +22,9 @@ def compile_kernels(settings: EngineSettings) -> None:
     stream.finish(int(time[-1]))
     review([stream])
     Stream(small, saved=stream.checkpoint())
-    engine = stream._engine
+    engine = stream.engine
     engine.refits.explain(0)
-    gather_evidence(engine.table.tables, 0, engine.schedule, 0, int(time[-1]), None)
+    gather_evidence(engine.table.tables, 0, engine.schedule, 0, int(time[-1]), None)()
 
 
 def is_compiled() -> bool:
