@@ -1,6 +1,7 @@
 """The spelling of calendars, trading hours and days in the settings."""
 
 import difflib
+import functools
 import re
 from dataclasses import dataclass
 from datetime import date
@@ -87,13 +88,18 @@ def checked_zone(name: str) -> str:
             return ZoneInfo(name).key
         except (KeyError, OSError, ValueError):
             pass
-    known = {zone.lower(): zone for zone in available_timezones() - {"localtime", "Factory"}}
+    known = _zones_by_lower_case()
     if found := known.get(name.strip().lower()):
         return found
     cities = {zone.rpartition("/")[2]: known[zone] for zone in sorted(known)}
     close = difflib.get_close_matches(name.lower().rpartition("/")[2], cities, n=1, cutoff=0.75)
     hint = f"did you mean {cities[close[0]]}?" if close else "give one like America/New_York or UTC"
     raise ValueError(f"{name!r} is no time zone: {hint}")
+
+
+@functools.cache
+def _zones_by_lower_case() -> dict[str, str]:
+    return {zone.lower(): zone for zone in available_timezones() - {"localtime", "Factory"}}
 
 
 def _tightened(text: str) -> str:

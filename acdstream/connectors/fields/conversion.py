@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from acdstream.connectors.fields.faults import Fault, Rows, faults_where
+from acdstream.connectors.fields.faults import Fault, Rows, faults_where, quoted
 from acdstream.connectors.fields.kinds import QUOTE, TRADE
 from acdstream.connectors.fields.moments import as_text, joined
 from acdstream.connectors.fields.names import fraction_unit
@@ -21,6 +21,7 @@ from acdstream.connectors.fields.selection import INCOMPLETE, is_filled, select
 from acdstream.connectors.fields.spellings import DateOrder
 from acdstream.connectors.fields.symbols import MISSING, SymbolTable, why_unusable
 from acdstream.connectors.fields.times import TimeReader
+from acdstream.connectors.fields.zone_names import zone_of
 from acdstream.connectors.fields.zones import LocalClock
 from acdstream.market.stamps import DAY, SECOND
 from acdstream.market.ticks import TickBatch
@@ -91,6 +92,7 @@ class Converter:
         self._wanted = QUOTE if stated.quotes else TRADE
         self._is_after_1970 = False
         self._sides: dict[str, float] = {}
+        self._clocks: dict[str, LocalClock] = {}
 
     def convert(self, fields: Mapping[str, pl.Series], fallback: pl.Series) -> Converted:
         """`fallback` has, for each row, the symbol to use if the row has none."""
@@ -161,13 +163,43 @@ class Converter:
                     zeros, "bad_time", lambda _: "the time is a zero: 1970-01-01"
                 )
         local = np.flatnonzero((forms != 0) & (forms & ZONE == 0))
+        if len(local) and "zone" in columns and not self._context.settings.timezone:
+            cells = as_text(columns["zone"])
+            stated = is_filled(columns["zone"])[local]
+            faults += self._place_by_cells(time, local[stated], cells, symbols)
+            local = local[~stated]
         if len(local):
             self.local_times += len(local)
-            time[local], found = self.clock.to_utc(
-                time[local], lambda row: symbols[int(local[row])]
-            )
-            faults += [fault.renumbered(local) for fault in found]
+            faults += _place(self.clock, time, local, symbols)
         return time, faults
+
+    def _place_by_cells(
+        self, time: NDArray[np.int64], rows: Rows, cells: pl.Series, symbols: pl.Series
+    ) -> list[Fault]:
+        """As `_place`, with each row on the clock that its own cell names."""
+        faults, unknown = [], np.zeros(len(time), bool)
+        groups = pl.DataFrame({"cell": cells.gather(rows), "rows": rows})
+        for cell, found in groups.group_by("cell", maintain_order=True).agg("rows").iter_rows():
+            own = np.array(found, np.intp)
+            if (zone := zone_of(cell[:64])) is None:
+                unknown[own] = True
+                continue
+            if zone not in self._clocks:
+                self._clocks[zone] = LocalClock(zone, self._context.settings.input.repeated_hour)
+            faults += _place(self._clocks[zone], time, own, symbols)
+        name = quoted(self.plan.roles["zone"])
+        remark = f"the times have no zone, and took each row's from {name}; --timezone changes that"
+        if len(rows) and remark not in self.plan.remarks:
+            self.plan.remarks.append(remark)
+        return faults + faults_where(
+            unknown,
+            "bad_time",
+            lambda row: (
+                f"cannot tell the zone from {quoted(cells[row])} in {name}. Write it like -05:00 "
+                "or America/New_York, or give --timezone for all times"
+            ),
+            fatal=True,
+        )
 
     def _symbols(self, columns: dict[str, pl.Series], fallback: pl.Series) -> pl.Series:
         if "symbol" not in columns:
@@ -202,6 +234,14 @@ class Converter:
                 self._sides[name] = prices[-1]
             sides[name] = prices
         return pl.Series(sides["bid"] / 2 + sides["ask"] / 2).round_sig_figs(14).to_numpy()
+
+
+def _place(
+    clock: LocalClock, time: NDArray[np.int64], rows: Rows, symbols: pl.Series
+) -> list[Fault]:
+    """Move these rows of `time` from the clock to UTC."""
+    time[rows], faults = clock.to_utc(time[rows], lambda at: symbols[int(rows[at])])
+    return [fault.renumbered(rows) for fault in faults]
 
 
 def _first_faults(faults: list[Fault], count: int) -> tuple[list[Fault], NDArray[np.bool_]]:

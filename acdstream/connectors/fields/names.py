@@ -11,10 +11,11 @@ def vocabulary(text: str) -> frozenset[str]:
 
 
 _UNITS = "s ms us ns sec secs seconds millis milliseconds micros microseconds nanos nanoseconds"
-_ZONES = {"utc": "UTC", "gmt": "UTC"} | dict.fromkeys(("et", "est", "edt"), "America/New_York")
-_ZONES |= {"jst": "Asia/Tokyo", "kst": "Asia/Seoul", "hkt": "Asia/Hong_Kong"}
-_ZONES |= {"sgt": "Asia/Singapore", "cet": "Europe/Paris", "cest": "Europe/Paris"}
-_QUALIFIERS = {*_UNITS.split(), *_ZONES, "usd", "eur", "epoch", "unix", "iso", "in"}
+ZONE_WORDS = {"utc": "UTC", "gmt": "UTC"} | dict.fromkeys(("et", "est", "edt"), "America/New_York")
+ZONE_WORDS |= dict.fromkeys(("pst", "pdt"), "America/Los_Angeles")
+ZONE_WORDS |= {"jst": "Asia/Tokyo", "kst": "Asia/Seoul", "hkt": "Asia/Hong_Kong"}
+ZONE_WORDS |= {"sgt": "Asia/Singapore", "cet": "Europe/Paris", "cest": "Europe/Paris"}
+_QUALIFIERS = {*_UNITS.split(), *ZONE_WORDS, "usd", "eur", "epoch", "unix", "iso", "in"}
 
 # The usual names of each role, best first, without case, spaces or punctuation.
 NAMES = {
@@ -62,6 +63,7 @@ _NOT_OF_A_TRADE = vocabulary(
     "bid bids ask asks offer best open high low close mid mark index strike avg average prev "
     "previous total cum cumulative daily day quote change limit stop settlement 24h"
 )
+_ONLY_OF_A_TRADE = vocabulary("size qty quantity tradesize tradeid")
 _ROLE_WORDS = {
     "symbol": {"symbol", "ticker"},
     "price": {"price", "px"},
@@ -137,31 +139,13 @@ def fraction_unit(name: str) -> int | None:
     return _FRACTIONS.get("".join(word for word in words(name) if word not in {*_TIME_WORDS, "tv"}))
 
 
-def zone_in(name: str) -> str | None:
-    """The zone that a name like "Time (UTC)" states."""
-    if name.endswith("[G]"):
-        return "UTC"
-    if shift := re.search(r"(?:UTC|GMT) ?([-+]\d\d?):?(\d\d)?", name[:200], re.IGNORECASE):
-        hours = int(shift[1])
-        # The zone database writes these with the opposite sign.
-        whole = shift[2] in (None, "00") and -12 <= hours <= 14
-        return f"Etc/GMT{-hours:+d}" if whole else None
-    return next((_ZONES[word] for word in words(name) if word in _ZONES), None)
-
-
 def content_by_names(fields: Sequence[str]) -> str | None:
     """The kind bar or book, if the names show that the records are those."""
     keys = {key(name) for name in fields}
     firsts = {words(name)[0] for name in fields if words(name)}
     if {"bids", "asks"} & firsts or {"issnapshot", "changes"} & keys:
         return "book"
-    if {"price", "tradeprice"} & keys and keys & {
-        "size",
-        "qty",
-        "quantity",
-        "tradesize",
-        "tradeid",
-    }:
+    if keys & {"price", "tradeprice"} and keys & _ONLY_OF_A_TRADE:
         return None
     bars = {"open", "high", "low"} <= firsts or {"o", "h", "l", "c"} <= keys
     return "bar" if bars or ("close" in keys and not named(fields, "price")) else None

@@ -23,10 +23,10 @@ from acdstream.connectors.fields.names import (
     key,
     named,
     named_outer_first,
-    zone_in,
 )
 from acdstream.connectors.fields.parts import finer_roles, part_roles
 from acdstream.connectors.fields.time_choice import choose_date, choose_time, choose_zone, listed
+from acdstream.connectors.fields.zone_names import zone_in
 from acdstream.errors import InputError
 from acdstream.settings.input import InputSettings, Layout
 
@@ -49,7 +49,7 @@ class Plan:
     worded: dict[str, str] = field(default_factory=dict)
     """Fields whose words give the kind, each with the kind of a word that is not known."""
     zone: str | None = None
-    """The zone that the fields themselves state."""
+    """The zone that the name of the time states."""
     problem: str | None = None
     """Why no record with these fields can be read as a tick."""
     remarks: list[str] = field(default_factory=list)
@@ -189,8 +189,10 @@ def _time_roles(plan: Plan, fields: Sequence[str], decided: set[str], profiles: 
         plan.roles["date"] = date
     plan.roles |= finer_roles(free, plan.roles["time"], profiles)
     plan.zone = zone_in(plan.roles["time"])
-    if profiles and plan.zone is None:
-        plan.zone = choose_zone([profiles[name] for name in named(free, "zone")])
+    if plan.zone is None:
+        found, remark = choose_zone(free, plan.roles["time"], profiles)
+        plan.remarks += [remark] if remark else []
+        plan.roles |= {"zone": found} if found else {}
 
 
 def _guess_roles(

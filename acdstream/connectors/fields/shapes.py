@@ -133,7 +133,7 @@ class Shape:
     def _stamps(self, cells: list[bytes]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """The stamps, negative where in doubt, and which of them had no zone."""
         time, forms = scanned(b"\0".join(cells) + b"\0", len(cells))
-        is_local = forms == DATE | CLOCK
+        is_local = (forms == DATE | CLOCK) & ("zone" not in self._converter.plan.roles)
         time[~(is_local | (forms == DATE | CLOCK | ZONE) | (forms == NUMBER))] = -1
         time[(time < 2 * DAY) | (time >= LAST_STAMP)] = -1
         if is_local.any():

@@ -14,8 +14,8 @@ COMPACT_STAMP = r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d[0-5]\d+$"
 NUMERIC_DATE = r"^(\d{1,2})([-/.])(\d{1,2})[-/.](\d{4}|\d\d)(?:[ ,t]|$)"
 
 # Abbreviations with one meaning. CST, IST and BST have several.
-_OFFSETS = {"est": -5, "edt": -4, "cdt": -5, "mdt": -6, "pst": -8, "pdt": -7}
-_OFFSETS |= {"cet": 1, "cest": 2, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9}
+ZONE_HOURS = {"est": -5, "edt": -4, "cdt": -5, "mdt": -6, "pst": -8, "pdt": -7}
+ZONE_HOURS |= {"cet": 1, "cest": 2, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9}
 
 _GROUPED_DIGITS = r"^\d{1,3}(?:[,. ]\d{3}){2,}$"
 _PREFIX = r"^(?:=|'|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)"
@@ -40,7 +40,7 @@ _REWRITES = (
     ),
     (rf"^{_COMPACT_DATE}[-t_ ]?(\d\d)(\d\d)(\d\d)", "${1}-${2}-${3} ${4}:${5}:${6}"),
     (r"([ t]\d{1,2})[-.](\d\d)[-.](\d\d)([.,]\d+)?( [ap]m)?$", "${1}:${2}:${3}${4}${5}"),
-    *((rf" {name}$", f"{hours:+03d}") for name, hours in _OFFSETS.items()),
+    *((rf" {name}$", f"{hours:+03d}") for name, hours in ZONE_HOURS.items()),
 )
 
 

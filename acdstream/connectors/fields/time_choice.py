@@ -1,5 +1,6 @@
-"""Which column holds the time of a trade, and which its date."""
+"""Which column holds the time of a trade, which its date, and which its zone."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 from acdstream.connectors.fields.faults import quoted
@@ -13,11 +14,13 @@ from acdstream.connectors.fields.names import (
     named_outer_first,
     words,
 )
+from acdstream.connectors.fields.scanning import NUMBER, ZONE
+from acdstream.connectors.fields.zone_names import is_zone_field, zone_of
 from acdstream.errors import InputError
 from acdstream.market.stamps import SECOND
-from acdstream.settings.hours import checked_zone
 
 _SECONDS = ("seconds", "secs", "sec")
+_FEW_OFFSETS = 8
 
 
 def choose_time(
@@ -64,13 +67,22 @@ def choose_date(
     return next((name for name in dates if name != time), None)
 
 
-def choose_zone(columns: Sequence[Profile]) -> str | None:
-    """The zone that a column of zones gives, if it is the same in all rows."""
-    names = list(columns[0].values) if columns else []
-    try:
-        return checked_zone(names[0]) if len(names) == 1 else None
-    except ValueError:
-        return None
+def choose_zone(
+    fields: Sequence[str], time: str, profiles: Mapping[str, Profile] | None
+) -> tuple[str | None, str | None]:
+    """The column with each row's zone or offset from UTC, and a remark if one is in doubt."""
+    if profiles is None:
+        return next(filter(is_zone_field, fields), None), None
+    if not _may_be_local(profiles[time]):
+        return None, None
+    filled = [profiles[name] for name in fields if name != time and profiles[name].values]
+    found = [each for each in filled if is_zone_field(each.name)]
+    if found := found or list(filter(_holds_zones, filled)):
+        return found[0].name, None
+    for each in filled:
+        if key(each.name) == "offset" and len(each.values) <= _FEW_OFFSETS:
+            return None, f"if {quoted(each.name)} holds offsets from UTC, name it utc_offset"
+    return None, None
 
 
 def listed(names: Sequence[str]) -> str:
@@ -85,6 +97,18 @@ def _is_fraction(column: Profile) -> bool:
 
 def _is_digits(column: Profile) -> bool:
     return bool(column.text.str.contains(r"^\d+$").any())
+
+
+def _may_be_local(column: Profile) -> bool:
+    forms = column.moments.forms[column.moments.forms > 0]
+    return not (len(forms) and (forms & (ZONE | NUMBER)).all()) or _is_digits(column)
+
+
+def _holds_zones(column: Profile) -> bool:
+    """By the values. Plain numbers do not count, as an offset may be Kafka's."""
+    hinted = key(column.name) in ("offset", "zone")
+    pattern = r"[-+]\d\d:?\d\d|[a-z].*" if hinted else r"[-+]\d\d:\d\d"
+    return all(re.fullmatch(pattern, value) and zone_of(value[:64]) for value in column.values)
 
 
 def _only(names: list[str]) -> tuple[str | None, str | None]:

@@ -1,5 +1,6 @@
 """From a local clock to UTC."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -8,15 +9,15 @@ from numpy.typing import NDArray
 
 from acdstream.connectors.fields.faults import Fault, faults_where
 from acdstream.errors import InputError
-from acdstream.market.stamps import DAY, to_datetime
+from acdstream.market.stamps import DAY, HOUR, MINUTE, to_datetime
 
 UNCLEAR = -(2**62)
 
 
 def from_local(wall: NDArray[np.int64], zone: str, repeated: str = "null") -> NDArray[np.int64]:
     """UTC stamps; UNCLEAR where a clock change skips the time or, by default, repeats it."""
-    if zone == "UTC":
-        return wall.copy()
+    if (offset := _constant_offset(zone)) is not None:
+        return wall - offset
     times = pl.Series(wall).cast(pl.Datetime("ns"))
     try:
         times = times.dt.replace_time_zone(zone, ambiguous=repeated, non_existent="null")  # type: ignore[arg-type]
@@ -26,8 +27,18 @@ def from_local(wall: NDArray[np.int64], zone: str, repeated: str = "null") -> ND
 
 
 def to_local(stamps: NDArray[np.int64], zone: str) -> NDArray[np.int64]:
+    if (offset := _constant_offset(zone)) is not None:
+        return stamps + offset
     times = pl.Series(stamps).cast(pl.Datetime("ns", "UTC")).dt.convert_time_zone(zone)
     return times.dt.replace_time_zone(None).to_physical().to_numpy()
+
+
+def _constant_offset(zone: str) -> int | None:
+    """For UTC, and for the likes of UTC+05:30, which the zone database lacks."""
+    if match := re.fullmatch(r"UTC(?:([-+])(\d\d):(\d\d))?", zone):
+        sign, hours, minutes = match.groups("0")
+        return int(sign + hours) * HOUR + int(sign + minutes) * MINUTE
+    return None
 
 
 class LocalClock:
