@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -22,11 +23,18 @@ RECORDS = st.fixed_dictionaries(
         "timestamp": TIMES | TIMES | ODD,
         "price": st.sampled_from([10.5, 7, "10.5", 1.234]) | ODD,
         "size": st.just(3) | ODD,
-        "trade_id": st.sampled_from([1, 2**64 - 1, "12", "a-b", 'a"b', 7.0]) | ODD,
+        "trade_id": st.sampled_from([1, 2**64 - 1, "12", "a-b", 'a"b', 7.0, 1.234]) | ODD,
     },
     optional={"symbol": st.just("A") | ODD, "type": st.sampled_from(["buy", "quote", None, 1])},
 )
-DOCUMENTS = (RECORDS | st.lists(RECORDS, max_size=3)).map(lambda each: json.dumps(each).encode())
+BARE = RECORDS | st.lists(RECORDS, max_size=3)
+ENVELOPES = st.fixed_dictionaries(
+    {"data": BARE},
+    optional={"ts": TIMES | ODD, "symbol": st.just("B") | ODD, "channel": st.just("trades") | ODD},
+)
+DOCUMENTS = (
+    BARE | ENVELOPES | st.fixed_dictionaries({"events": st.lists(ENVELOPES, max_size=2)})
+).map(lambda each: json.dumps(each).encode())
 
 
 @given(
@@ -74,13 +82,39 @@ def test_a_message_reads_the_same_in_any_batch_and_by_either_way(documents):
     assert outcome(decoder, [[each] for each in documents]) == first
 
 
-def test_known_shapes_take_the_quick_way(monkeypatch):
-    decoder = MessageDecoder(settings_with())
-    values = [json.dumps(each).encode() for each in (TICK | {"side": "buy"}, [TICK, TICK])]
-    expected = [rows_of(decoder.decode(values, [None] * 2).ticks) for _ in range(2)]
+NAMELESS = {"timestamp": ISO, "price": 10.5, "size": 3}
+
+
+@pytest.mark.parametrize(
+    ("message", "symbols"),
+    [
+        (TICK | {"conditions": ["@"]}, "A"),
+        ([TICK, TICK], "AA"),
+        ({"stream": "a@trade", "data": TICK}, "A"),
+        ({"ts": 1, "arg": {"symbol": "A"}, "data": [NAMELESS] * 2}, "AA"),
+        (
+            {
+                "events": [
+                    {"symbol": s, "trades": [NAMELESS] * n}
+                    for s, n in zip("AB", (2, 1), strict=True)
+                ]
+            },
+            "AAB",
+        ),
+    ],
+)
+def test_known_shapes_take_the_quick_way(monkeypatch, message, symbols):
+    decoder, values = MessageDecoder(settings_with()), [json.dumps(message).encode()] * 2
+    expected = [tick(ISO, symbol, 10.5, 3) for symbol in symbols] * 2
+    assert rows_of(decoder.decode(values, [None] * 2).ticks) == expected
     monkeypatch.setattr("acdstream.connectors.fields.documents.parse", None)
-    assert rows_of(decoder.decode(values, [None] * 2).ticks) == expected[0]
-    assert expected[0] == [tick(ISO, "A", 10.5, 3)] * 3
+    assert rows_of(decoder.decode(values, [None] * 2).ticks) == expected
+
+
+def test_an_id_with_three_decimals_is_the_same_by_either_way():
+    decoder, values = MessageDecoder(settings_with()), [json.dumps(TICK | {"id": 1.234}).encode()]
+    first, second = (decoder.decode(values, [None]).ticks.trade_id[0] for _ in range(2))
+    assert first == second != 0
 
 
 def test_a_missing_symbol_comes_from_the_settings_or_the_key():

@@ -15,11 +15,13 @@ from acdstream.connectors.fields.matching import match_named
 from acdstream.connectors.fields.plans import make_plan
 from acdstream.connectors.fields.records import Record, UnreadableError, parse, records_of
 from acdstream.connectors.fields.shapes import Shape, has_quick_way
+from acdstream.connectors.fields.structures import Place, Structure, places_in
 from acdstream.connectors.vendors.catalog import layouts_for
 from acdstream.market.ticks import TickBatch
 from acdstream.settings.input import Layout
 
 _MAX_SHAPES = 4
+_SAMPLE_DOCUMENTS = 32
 _MAX_PLANS = 512
 _MAX_FIELDS = 1000
 _MAX_REMEMBERED_CHARACTERS = 4096
@@ -35,7 +37,7 @@ class DocumentReader:
         self._context = context
         self._layouts = layouts_for(context.settings.input)
         self._by_fields: dict[tuple[tuple[str, ...], str | None], Converter] = {}
-        self._shapes: dict[tuple[frozenset[str], bool], Shape] = {}
+        self._shapes: dict[frozenset[Place], Shape] = {}
         self.converters: dict[str, Converter] = {}
         self.has_symbols = False
         """Whether any trades so far had a field for their symbol."""
@@ -63,6 +65,8 @@ class DocumentReader:
                 unreadable[error.args[0]][at] = error.args[1]
         if len(left):
             parts.append(self.read_values(values, fallback))
+            with_ticks = set(parts[-1].rows.tolist())
+            self._learn_shape([value for at, value in values if at in with_ticks])
         found = self._merged(parts)
         found.faults += [Fault.listed(reason, texts) for reason, texts in unreadable.items()]
         return found
@@ -71,7 +75,6 @@ class DocumentReader:
         """Read numbered documents that are parsed already."""
         groups: dict[Converter, tuple[list[Record], list[int]]] = defaultdict(lambda: ([], []))
         owners: list[int] = []
-        shapes: Counter[tuple[tuple[str, ...], bool, Converter]] = Counter()
         unreadable, empty = {}, 0
         for number, value in values:
             try:
@@ -85,16 +88,12 @@ class DocumentReader:
                 groups[converter][0].append(record)
                 groups[converter][1].append(len(owners))
                 owners.append(number)
-            first = value[0] if isinstance(value, list) and value else value
-            if records and isinstance(first, dict) and first.keys() == records[0][0].keys():
-                shapes[tuple(first), first is not value, converters[0]] += 1
         parts = [
             self._convert(converter, records, [fallback(owners[at]) for at in places]).renumbered(
                 np.array(places)
             )
             for converter, (records, places) in groups.items()
         ]
-        self._learn_shape(shapes)
         found = self._merged(parts).renumbered(np.array(owners, np.intp))
         found.faults += [Fault.listed("not_a_tick", unreadable)] if unreadable else []
         found.skipped += Counter(empty=empty)
@@ -126,15 +125,21 @@ class DocumentReader:
             self._by_fields[name] = converter
         return converter
 
-    def _learn_shape(self, seen: Counter[tuple[tuple[str, ...], bool, Converter]]) -> None:
+    def _learn_shape(self, documents: Sequence[Any]) -> None:
         """Add the commonest new shape, in place of the one that has been of least use."""
-        for (fields, in_arrays, converter), _ in seen.most_common(_MAX_SHAPES):
-            name = frozenset(fields), in_arrays
-            if name not in self._shapes and has_quick_way(fields, converter, self._context):
-                if len(self._shapes) == _MAX_SHAPES:
-                    self._shapes.popitem()
-                self._shapes[name] = Shape(fields, in_arrays, converter, self._context)
-                return
+        sample = documents[:: 1 + len(documents) // _SAMPLE_DOCUMENTS]
+        for places, _ in Counter(tuple(places_in(each)) for each in sample).most_common(
+            _MAX_SHAPES
+        ):
+            if frozenset(places) in self._shapes:
+                continue
+            if structure := Structure.of(places, self._context.settings.input.max_nesting):
+                converter = self._by_fields.get((tuple(structure.record), None))
+                if converter and has_quick_way(structure, converter, self._context):
+                    if len(self._shapes) == _MAX_SHAPES:
+                        self._shapes.popitem()
+                    self._shapes[frozenset(places)] = Shape(structure, converter, self._context)
+                    return
 
     def _merged(self, parts: list[Converted]) -> Converted:
         if len(parts) == 1:

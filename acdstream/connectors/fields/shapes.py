@@ -1,12 +1,11 @@
-"""The quick way through JSON documents whose fields are exactly those of one seen before.
+"""The quick way through JSON documents whose structure is exactly that of one seen before.
 
 It takes only what it is sure of and leaves the rest to the general way, so that no result depends
 on which shapes are known.
 """
 
-from collections.abc import Callable, Sequence
-from itertools import chain
-from operator import attrgetter
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import msgspec
@@ -17,13 +16,12 @@ from acdstream.connectors.fields.conversion import Context, Converted, Converter
 from acdstream.connectors.fields.faults import Rows
 from acdstream.connectors.fields.kinds import TRADE
 from acdstream.connectors.fields.moments import scanned
-from acdstream.connectors.fields.records import ENVELOPES
 from acdstream.connectors.fields.scanning import CLOCK, DATE, LAST_STAMP, NUMBER, ZONE
+from acdstream.connectors.fields.structures import ColumnDecoder, Structure
 from acdstream.connectors.fields.zones import from_local
 from acdstream.market.stamps import DAY
 from acdstream.market.ticks import TickBatch
 
-_Plain = str | int | float | bool | None
 _TYPES: dict[str, Any] = {
     "time": msgspec.Raw,
     "id": msgspec.Raw,
@@ -31,11 +29,10 @@ _TYPES: dict[str, Any] = {
     "price": float | None,
     "size": float | None,
 }
-_MAX_FIELDS = 40
 _USUAL_IN_IDS = bytes(set(range(256)) - set(b"\\[{") - set(range(128, 256)))
 
 
-def has_quick_way(fields: Sequence[str], converter: Converter, context: Context) -> bool:
+def has_quick_way(structure: Structure, converter: Converter, context: Context) -> bool:
     plan, stated = converter.plan, context.settings.input
     used = [plan.roles[role] for role in _TYPES if role in plan.roles] + plan.kind_fields
     return (
@@ -45,58 +42,39 @@ def has_quick_way(fields: Sequence[str], converter: Converter, context: Context)
         and plan.layout.price_divisor == 1
         and not (plan.problem or stated.quotes or {"suffix", "fraction"} & set(plan.roles))
         and len(used) == len(set(used))
-        and len(fields) <= _MAX_FIELDS
-        and all(name.isprintable() and not {".", '"', "\\"} & set(name) for name in fields)
-        and not ENVELOPES.intersection(fields)
+        and all(structure.record[name] in structure.places for name in used)
     )
 
 
 class Shape:
-    """Objects with these fields and no others, or arrays of them."""
+    """Documents of one structure, whose records share a plan."""
 
-    def __init__(
-        self, fields: Sequence[str], in_arrays: bool, converter: Converter, context: Context
-    ) -> None:
-        self._converter, self._context, self._in_arrays = converter, context, in_arrays
+    def __init__(self, structure: Structure, converter: Converter, context: Context) -> None:
+        self._converter, self._context = converter, context
         plan = converter.plan
         types = {plan.roles[role]: kind for role, kind in _TYPES.items() if role in plan.roles}
         types |= dict.fromkeys(plan.kind_fields, str | int | None)
-        attributes = {name: f"field{index}" for index, name in enumerate(fields)}
-        record: Any = msgspec.defstruct(
-            "Record",
-            [(attributes[name], types.get(name, _Plain | list[_Plain])) for name in fields],
-            rename={attribute: name for name, attribute in attributes.items()},
-            forbid_unknown_fields=True,
-            gc=False,
-        )
-        self._decode = msgspec.json.Decoder(
-            list[record] if in_arrays else record, strict=False
-        ).decode
-        self._getters = {name: attrgetter(attributes[name]) for name in types}
+        self._decoder = ColumnDecoder(structure, types, plan.roles["time"])
 
     def read(
-        self, documents: Sequence[Any], fallback: Callable[[int], str | None]
+        self, documents: Sequence[bytes], fallback: Callable[[int], str | None]
     ) -> tuple[Converted, Rows]:
         """The ticks with the number of their document, and the documents that were left."""
-        parsed, left = self._parse(documents)
-        owners = np.flatnonzero(~left)
-        if self._in_arrays:
-            lengths = np.fromiter(map(len, parsed), np.intp, len(parsed))
-            left[owners[lengths == 0]] = True
-            parsed, owners = list(chain.from_iterable(parsed)), np.repeat(owners, lengths)
-        if not parsed:
+        cells, owners, left = self._decoder.decode(documents)
+        if not len(owners):
             return Converted(self._context.no_ticks(), owners), np.flatnonzero(left)
-        roles, count = self._converter.plan.roles, len(parsed)
+        roles, count = self._converter.plan.roles, len(owners)
 
         def column(role: str) -> list[Any]:
-            return list(map(self._getters[roles[role]], parsed))
+            return cells[roles[role]]
 
         time, is_local = self._stamps(column("time"))
         price, size = (
             np.array(column(role), np.float64) if role in roles else np.full(count, np.nan)
             for role in ("price", "size")
         )
-        sure = (time >= 0) & ~np.isinf(price) & ~np.isinf(size) & ~(size < 0) & self._trades(parsed)
+        sure = (time >= 0) & ~np.isinf(price) & ~np.isinf(size) & ~(size < 0)
+        sure &= self._trades(cells, count)
         if "bid" in roles or "ask" in roles:
             sure &= ~np.isnan(price)
         ids = np.zeros(count, np.uint64)
@@ -117,19 +95,6 @@ class Shape:
         found = Converted(ticks, owners) if sure.all() else Converted(ticks[sure], owners[sure])
         return found, np.flatnonzero(left)
 
-    def _parse(self, documents: Sequence[Any]) -> tuple[list[Any], NDArray[np.bool_]]:
-        parsed: list[Any] = []
-        failed: list[int] = []
-        waiting = iter(documents)
-        while len(parsed) + len(failed) < len(documents):
-            try:
-                parsed.extend(map(self._decode, waiting))
-            except (ValueError, RecursionError, msgspec.MsgspecError):
-                failed.append(len(parsed) + len(failed))
-        left = np.zeros(len(documents), bool)
-        left[failed] = True
-        return parsed, left
-
     def _stamps(self, cells: list[bytes]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """The stamps, negative where in doubt, and which of them had no zone."""
         time, forms = scanned(b"\0".join(cells) + b"\0", len(cells))
@@ -140,10 +105,10 @@ class Shape:
             time[is_local] = from_local(time[is_local], self._converter.clock.zone)
         return time, is_local
 
-    def _trades(self, parsed: list[Any]) -> NDArray[np.bool_]:
-        plan, trades = self._converter.plan, np.ones(len(parsed), bool)
+    def _trades(self, cells: Mapping[str, list[Any]], count: int) -> NDArray[np.bool_]:
+        plan, trades = self._converter.plan, np.ones(count, bool)
         for name in plan.kind_fields:
-            values = list(map(self._getters[name], parsed))
+            values = cells[name]
             if others := {value for value in set(values) if plan.kind(name, value) != TRADE}:
                 trades &= ~np.fromiter(map(others.__contains__, values), bool, len(values))
         return trades
@@ -152,6 +117,11 @@ class Shape:
 def _ids(cells: list[bytes], sure: NDArray[np.bool_]) -> NDArray[np.uint64]:
     """Clears `sure` where the raw JSON may differ from the text that it stands for."""
     text = b"\0".join(cells) + b"\0"
-    if text.translate(None, _USUAL_IN_IDS):
-        sure &= [not bytes(cell).translate(None, _USUAL_IN_IDS) for cell in cells]
+    if _is_unusual(text):
+        sure &= [not _is_unusual(bytes(cell) + b"\0") for cell in cells]
     return ids_of(text, len(cells))
+
+
+def _is_unusual(ids: bytes) -> bool:
+    """Escapes, containers, other than ASCII, or a number that `exact_float` pads."""
+    return bool(ids.translate(None, _USUAL_IN_IDS) or re.search(rb"\.\d{3}\0", ids))
