@@ -9,6 +9,7 @@ from typing import Any, TextIO
 
 from acdstream.engine.records import Alert, alert_order
 from acdstream.errors import InputError
+from acdstream.settings.saved_text import read_saved_text
 
 _COLUMNS = [*(each.name for each in fields(Alert) if each.compare), "level"]
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -22,10 +23,7 @@ def json_line(alert: Alert) -> str:
 def read_alerts(path: Path | str) -> list[Alert]:
     """The alerts of a JSON lines file in `alert_order`. Of lines with one id, the last counts."""
     alerts: dict[str, Alert] = {}
-    try:
-        lines = Path(path).read_bytes().splitlines()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the alerts: {error.strerror}") from None
+    lines = read_saved_text(Path(path), "the alerts", errors="replace").split("\n")
     for number, line in enumerate(lines, start=1):
         if not line.strip():
             continue

@@ -1,6 +1,5 @@
 """All settings together, from flags, then `ACDSTREAM_*` variables, then a TOML file."""
 
-import codecs
 import difflib
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -14,6 +13,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
 from acdstream.errors import InputError
 from acdstream.settings.engine import EngineSettings
 from acdstream.settings.input import InputSettings
+from acdstream.settings.saved_text import read_saved_text
 from acdstream.settings.service import ServiceSettings
 
 
@@ -50,14 +50,7 @@ def validate_settings(values: Mapping[str, Any]) -> Settings:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        content = path.read_bytes()
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the settings: {error.strerror}") from None
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8. Save the file as UTF-8.") from None
+        return tomllib.loads(read_saved_text(path, "the settings"))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from pydantic import BaseModel, SecretStr
 
 from acdstream.errors import InputError
+from acdstream.settings.saved_text import read_saved_text
 
 
 def reveal(secret: SecretStr) -> str:
@@ -14,12 +15,7 @@ def reveal(secret: SecretStr) -> str:
     if not value.startswith("file:"):
         return value
     path = Path(value.removeprefix("file:"))
-    try:
-        content = path.read_text(encoding="utf-8-sig").strip()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the secret: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: the secret is not UTF-8 text") from None
+    content = read_saved_text(path, "the secret").strip()
     if not content:
         raise InputError(f"{path}: the file is empty. Put the secret in it.")
     return content

@@ -8,11 +8,12 @@ from acdstream.errors import InputError
 from tests.made_up import START, an_alert
 
 
-def test_lines_come_back_exactly_and_the_last_record_counts(tmp_path):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_lines_come_back_exactly_and_the_last_record_counts(tmp_path, encoding):
     first, ended = an_alert(), an_alert(end=START + 7)
     earlier = an_alert(id="a0", time=START - 1, symbol="株\n")
     path = tmp_path / "alerts.jsonl"
-    path.write_text("\n".join(map(json_line, [first, earlier, ended])), encoding="utf-8-sig")
+    path.write_text("\n".join(map(json_line, [first, earlier, ended])), encoding=encoding)
     assert read_alerts(path) == [earlier, ended]
 
 

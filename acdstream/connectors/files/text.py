@@ -10,16 +10,11 @@ import numpy as np
 from acdstream.connectors.fields.names import count_known
 from acdstream.connectors.files.unpacking import Content
 from acdstream.errors import InputError
+from acdstream.settings.saved_text import marked_encoding
 
 _FIRST_BYTES = 2**18
 _BLOCK_BYTES = 2**23
 _QUOTED_LINES = 20
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _CODE_PAGES = ("cp1251", "gb18030", "cp932", "cp949", "big5")
 _NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|[\udc81-\udc89\udc8b\udc8d\udc8f\udc90\udc9d]")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
@@ -38,7 +33,7 @@ class Text:
 
     def __init__(self, content: Content, encoding: str | None) -> None:
         self._content = content
-        self.encoding = _marked_encoding(content.stream.peek(4096)) or encoding or "utf-8"
+        self.encoding = marked_encoding(content.stream.peek(4096)) or encoding or "utf-8"
         self._detects = encoding is None and self.encoding == "utf-8"
         self.unknown_bytes = b""
         """The first stretch that was neither UTF-8 nor of a code page that could be told."""
@@ -136,17 +131,6 @@ class Text:
             "the file is not UTF-8. Save it as UTF-8, or name its code page, such as "
             f"--encoding {guess.encoding if guess else 'cp1251'}"
         )
-
-
-def _marked_encoding(head: bytes) -> str | None:
-    if head.startswith(codecs.BOM_UTF8):
-        return "utf-8"
-    if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
-        return marked
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > 0.35 * len(head) > 20 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
 
 
 def _names_known(top: bytes, encoding: str) -> int:

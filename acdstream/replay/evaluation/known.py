@@ -1,6 +1,5 @@
 """Known events: from a file, or from the marks that analysts left on live alerts."""
 
-import codecs
 import csv
 import io
 import json
@@ -14,20 +13,18 @@ from acdstream.errors import InputError
 from acdstream.market.stamps import MINUTE, from_datetime
 from acdstream.monitors.channels import KIND_NAMES
 from acdstream.replay.incidents import Incident
+from acdstream.settings.saved_text import read_saved_text
 
 _AROUND = 2 * MINUTE  # an event given as one moment is to be found this close to it
 
 
 def read_known_events(path: Path, zone: ZoneInfo) -> list[Incident]:
     """JSON, JSON lines or CSV with `symbol`, then `time` or `from` and `to`, and maybe `kind`."""
+    text = read_saved_text(path, "the known events")
     try:
-        content = path.read_bytes()
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        rows = list(_rows(content.decode("utf-16" if wide else "utf-8-sig").strip()))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the known events: {error.strerror}") from None
+        rows = list(_rows(text.strip()))
     except (ValueError, csv.Error, RecursionError) as error:
-        raise InputError(f"{path}: not JSON or CSV in UTF-8: {error}") from None
+        raise InputError(f"{path}: not JSON or CSV: {error}") from None
     events = []
     for number, row in enumerate(rows, start=1):
         try:
