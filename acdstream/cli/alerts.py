@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
 
-from acdstream.cli.options import Config
+from acdstream.cli.options import AsCsv, Config
 from acdstream.cli.service_options import StoreUrl
 from acdstream.errors import InputError
 
@@ -23,7 +23,7 @@ def alerts(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print JSON lines, as in alerts.jsonl.")
     ] = False,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV for a spreadsheet.")] = False,
+    as_csv: AsCsv = False,
     symbol: Annotated[str | None, typer.Option(metavar="NAME", help="Only this symbol.")] = None,
     kind: Annotated[
         str | None,

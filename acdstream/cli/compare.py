@@ -40,7 +40,7 @@ def compare(
         typer.Option(metavar="SECONDS", help="Alerts this close are one episode that moved."),
     ] = 300.0,
     as_json: options.AsJson = False,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV for a spreadsheet.")] = False,
+    as_csv: options.AsCsv = False,
     before: Annotated[list[str] | None, _side("--before", "first")] = None,
     after: Annotated[list[str] | None, _side("--after", "second")] = None,
     calendar: options.Calendar = None,

@@ -1,11 +1,13 @@
 """The flags that say how a file or a message is read."""
 
-import functools
 import inspect
-from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+
+from acdstream.cli.flag_groups import supplied
+
+_PREFIX = "input_"  # keeps these parameters apart from those of the command
 
 # A setting of [input], whose flag has the same name: its type, its value's name, and its help.
 _FLAGS: dict[str, tuple[type, str | None, str]] = {
@@ -34,33 +36,23 @@ _FLAGS: dict[str, tuple[type, str | None, str]] = {
 }
 
 
-def with_input_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the reader's flags to a command, which receives them as the dict `input_flags`."""
-    signature = inspect.signature(command)
-    own = [each for name, each in signature.parameters.items() if name != "input_flags"]
-    added = [
-        inspect.Parameter(
-            f"input_{setting}",
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[
-                kind | None,
-                typer.Option(
-                    f"--{setting.replace('_', '-')}",
-                    metavar=metavar,
-                    help=text,
-                    rich_help_panel="Reading input",
-                ),
-            ],
-        )
-        for setting, (kind, metavar, text) in _FLAGS.items()
-    ]
+def _parameter(setting: str) -> inspect.Parameter:
+    kind, metavar, text = _FLAGS[setting]
+    flag = f"--{setting.replace('_', '-')}"
+    option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading input")
+    return inspect.Parameter(
+        _PREFIX + setting,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=None,
+        annotation=Annotated[kind | None, option],
+    )
 
-    @functools.wraps(command)
-    def wrapper(*arguments: Any, **keywords: Any) -> None:
-        flags = {setting: keywords.pop(f"input_{setting}", None) for setting in _FLAGS}
-        command(*arguments, input_flags=flags, **keywords)
 
-    wrapper.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {each.name: each.annotation for each in own + added}
-    return wrapper
+def _input_flags(**given: Any) -> dict[str, Any]:
+    return {setting: given.get(_PREFIX + setting) for setting in _FLAGS}
+
+
+_input_flags.__signature__ = inspect.Signature(list(map(_parameter, _FLAGS)))  # type: ignore[attr-defined]
+
+with_input_flags = supplied("input_flags", _input_flags)
+"""Adds the reader's flags to a command, which receives them as the dict `input_flags`."""

@@ -32,6 +32,7 @@ Out = Annotated[
     Path, typer.Option(metavar="DIR", envvar="ACDSTREAM_OUT", help="The folder for the results.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV for a spreadsheet.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
 Processes = Annotated[
     int, typer.Option(metavar="N", min=1, max=256, help="Share the symbols among N processes.")

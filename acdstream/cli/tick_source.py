@@ -111,8 +111,6 @@ class TickSource:
                 note(text)
         self.suggested.update(reader.hours.suggested)
         ticks = TickBatch.join(batches)
-        if not ticks.symbols:
-            raise InputError(f"{_listed(self.files)}: found no trades")
         if missing := [name for name in self.symbols if name not in ticks.symbols]:
             raise InputError(
                 f"--symbol: found no {missing[0]!r}, only {_listed(sorted(ticks.symbols))}"

@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 
 from acdstream import __version__
 from acdstream.engine.records import Alert, Kind, Level, Output, SymbolStatus
+from acdstream.settings.service import Recovery
 
 _STATES = ("warming up", "normal", "alerting", "silent")
 _MESSAGE_FAULTS = (
@@ -65,7 +66,7 @@ class Metrics:
         )
         self.checkpoint_bytes = count("checkpoint_bytes", "Bytes of state committed.")
         self.recoveries = count(
-            "recoveries", "Recoveries that were made.", cause=["state", "topic", "partitions"]
+            "recoveries", "Recoveries that were made.", cause=get_args(Recovery)
         )
         self.deliveries = count("sink_deliveries", "Records that a sink took.", sink=[])
         self.sink_failures = count("sink_failures", "Failed tries to reach a sink.", sink=[])

@@ -30,7 +30,7 @@ def _table(section: type[BaseModel], path: str, nested: bool = True) -> Iterator
             tables.append((name, field, inner))
             continue
         yield from _comment(f"{field.description or ''} {_choices(field.annotation)}")
-        yield f"# {field.alias or name} = {_default(field)}\n"
+        yield f"# {name} = {_default(field)}\n"
     for name, field, inner in tables:
         listed = get_origin(field.annotation) in (tuple, list)
         yield from _comment(field.description or "")

@@ -24,7 +24,6 @@ class Sink(ABC):
 
     def __init__(self, settings: SinkSettings, service: ServiceSettings) -> None:
         self.settings = settings
-        self.service = service
 
     @abstractmethod
     def send(self, alerts: Sequence[Alert]) -> None:

@@ -17,6 +17,7 @@ from acdstream.market.calendars import TradingCalendar
 from acdstream.market.schedule import Schedule
 from acdstream.market.stamps import MINUTE, SECOND
 from acdstream.market.ticks import TickBatch
+from acdstream.monitors.channels import KIND_NAMES
 from acdstream.replay.backtest import Backtest
 from acdstream.replay.evaluation.planting import PLANTERS, Planted, plant
 from acdstream.replay.evaluation.rules import RULES, Rule
@@ -34,13 +35,12 @@ class Target(NamedTuple):
     direction: str
 
 
-_ANY = ("burst", "lull", "silence", "dynamics", "fit")
 _TARGETS = {
     "burst": Target(("burst",), "faster"),
     "lull": Target(("lull", "silence"), "slower"),
     "halt": Target(("lull", "silence"), "slower"),
     "change": Target(("dynamics", "fit"), "either"),
-    "known": Target(_ANY, "either"),
+    "known": Target(KIND_NAMES, "either"),
 }
 
 Times = NDArray[np.int64]
@@ -142,7 +142,7 @@ class Sweep:
                 start, stop = self._schedule.open_time(span).tolist()
                 name = f"known {event.kind}".strip()
                 direction = {"burst": "faster", "lull": "slower", "silence": "slower"}
-                kinds = (event.kind,) if event.kind else _ANY
+                kinds = (event.kind,) if event.kind else KIND_NAMES
                 self._targets[name] = Target(kinds, direction.get(event.kind, "either"))
                 if stop >= trials[event.symbol].tape.armed:
                     trials[event.symbol].incidents.append(Planted(name, start, stop))
