@@ -10,6 +10,7 @@ import typer
 
 from acdstream.cli import options
 from acdstream.cli.input_options import with_input_flags
+from acdstream.cli.tick_source import note
 from acdstream.errors import InputError
 
 if TYPE_CHECKING:
@@ -76,6 +77,8 @@ def compare(
         if "-" in paths:
             raise InputError("the ticks are read twice, so save standard input to a file first")
         runs = [_replayed(paths, settings, processes) for settings in (old, new)]
+        for text in dict.fromkeys(text for run in runs for text in run.summary["notes"]):
+            note(text)
     elif len(paths) == 2:
         runs = [read_run(Path(path)) for path in paths]
     else:

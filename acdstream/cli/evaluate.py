@@ -4,11 +4,13 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 import typer
 
 from acdstream.cli import options
 from acdstream.cli.input_options import with_input_flags
+from acdstream.cli.tick_source import note
 from acdstream.errors import InputError
 
 _EVALUATION_VERSION = 1
@@ -65,10 +67,13 @@ def evaluate(
         input=input_flags,
     )
     swept = sorted({*_parsed(budgets), *([alerts_per_day] if alerts_per_day else [])})
-    events = read_known_events(known, TradingCalendar(settings).zone) if known else []
+    zone = ZoneInfo(settings.timezone) if settings.timezone else TradingCalendar(settings).zone
+    events = read_known_events(known, zone) if known else []
     acknowledged, marked_false = read_marks(marks) if marks else ([], [])
     reader = TickReader(files, settings)
     ticks = TickBatch.join(list(reader.batches()))
+    for text in reader.notes:
+        note(text)
     make_folder(out)
 
     def replay(batch: TickBatch, chosen: EngineSettings) -> Backtest:

@@ -74,6 +74,12 @@ def test_two_settings_give_what_two_replays_give(command, tmp_path):
     assert stored["lost"] > 0
 
 
+def test_how_the_ticks_were_read_is_said_once(command, tmp_path):
+    (tmp_path / "t.csv").write_text("time,symbol\n2024-03-01 10:00:01,A\n2024-03-01 10:00:02,A\n")
+    status, _, error = command("compare", tmp_path / "t.csv", "--after", "alerts_per_day=1")
+    assert (status, error.count("the times have no zone")) == (0, 1)
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -74,6 +74,17 @@ def test_known_events_are_looked_for(evaluate, tmp_path):
     assert (row["incident"], row["incidents"], row["found"]) == ("known burst", 2, 0.5)
 
 
+def test_known_events_take_the_stated_zone_and_bad_ticks_are_reported(evaluate, tmp_path):
+    in_tokyo = to_rfc3339(at(5, 12) + (9 * 60 + 1) * MINUTE)[:19]
+    (tmp_path / "known.csv").write_text(f"symbol,time,kind\nA,{in_tokyo},burst")
+    with (tmp_path / "t.csv").open("a") as ticks:
+        ticks.write("soon,A,1,1\n")
+    flags = ("--timezone", "Asia/Tokyo", "--no-rules", "--json", "--no-report")
+    _, out, error = evaluate("--known", tmp_path / "known.csv", *flags)
+    assert [row["found"] for row in json.loads(out)["rows"]] == [1]
+    assert "skipped a bad row" in error
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
