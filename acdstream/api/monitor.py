@@ -59,9 +59,15 @@ class Monitor:
         return self._alerts()
 
     def update_many(self, ticks: Any) -> list[Alert]:
-        """Take a pandas or polars frame of ticks. This is far faster than one at a time."""
+        """Take a pandas or polars frame of ticks. This is far faster than one at a time.
+
+        The first frame is refused if it is mostly outside trading hours, as a wrong zone or
+        calendar shows there. In later ones such ticks are only counted in `refused`.
+        """
         if len(ticks):
             self._stream.feed(ticks_from_frame(ticks, self._settings))
+            reading = self._settings.input.model_copy(update={"allow_outside_hours": True})
+            self._settings = self._settings.model_copy(update={"input": reading})
         return self._alerts()
 
     def advance(self, time: Time) -> list[Alert]:

@@ -27,6 +27,17 @@ def test_one_tick_at_a_time_gives_what_a_batch_and_a_replay_give():
     assert [alert.kind for alert in single.advance(to_rfc3339(at(4, 12)))] == ["silence"]
 
 
+def test_only_a_first_frame_is_refused_for_being_outside_trading_hours():
+    monitor = acdstream.Monitor(calendar="XNYS")
+    midday, evening = (pl.DataFrame({"time": [f"2025-03-03 {at}:00:01"]}) for at in (12, 18))
+    with pytest.raises(acdstream.InputError, match="outside the trading hours"):
+        monitor.update_many(evening)
+    monitor.update_many(midday)
+    monitor.update_many(evening)
+    monitor.finish()
+    assert monitor.refused == {"closed": 1}
+
+
 @pytest.mark.parametrize(
     "time",
     [
