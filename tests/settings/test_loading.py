@@ -6,6 +6,7 @@ from pydantic import ValidationError
 
 from acdstream.errors import InputError
 from acdstream.settings.loading import Settings, load_settings, validate_settings
+from acdstream.settings.service_secrets import reveal
 
 
 def test_flags_beat_variables_which_beat_the_file(tmp_path, monkeypatch):
@@ -23,10 +24,12 @@ def test_flags_beat_variables_which_beat_the_file(tmp_path, monkeypatch):
         found.alerts_per_day = 1
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
 def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     (tmp_path / "a.toml").write_bytes("# é\r\nalerts_per_day = 3\r\n".encode(encoding))
     assert load_settings(tmp_path / "a.toml").alerts_per_day == 3
+    (tmp_path / "token").write_bytes("hush-hush\r\n".encode(encoding))
+    assert reveal(load_settings(token=f"file:{tmp_path / 'token'}").token) == "hush-hush"
 
 
 @pytest.mark.parametrize(
