@@ -49,7 +49,7 @@ class Plan:
     worded: dict[str, str] = field(default_factory=dict)
     """Fields whose words give the kind, each with the kind of a word that is not known."""
     zone: str | None = None
-    """The zone that the name of the time states."""
+    """The zone that the name of the time or of the date states."""
     problem: str | None = None
     """Why no record with these fields can be read as a tick."""
     remarks: list[str] = field(default_factory=list)
@@ -188,7 +188,7 @@ def _time_roles(plan: Plan, fields: Sequence[str], decided: set[str], profiles: 
     if not dated and (date := choose_date(free, plan.roles["time"], profiles)):
         plan.roles["date"] = date
     plan.roles |= finer_roles(free, plan.roles["time"], profiles)
-    plan.zone = zone_in(plan.roles["time"])
+    plan.zone = zone_in(plan.roles["time"]) or zone_in(plan.roles.get("date", ""))
     if plan.zone is None:
         found, remark = choose_zone(free, plan.roles["time"], profiles)
         plan.remarks += [remark] if remark else []

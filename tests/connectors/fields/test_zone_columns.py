@@ -88,6 +88,11 @@ def test_the_zone_in_the_name_of_the_time(tmp_path, time, hours):
     assert hours_ahead(read(tmp_path, table("side", ["b", "s"], time))) == hours
 
 
+def test_the_zone_in_the_name_of_the_date(tmp_path):
+    text = "Date (JST),Time\n" + "\n".join(each.replace(" ", ",") for each in LOCAL)
+    assert hours_ahead(read(tmp_path, text)) == [9, 9]
+
+
 def test_messages_take_their_own_zone_in_every_batch():
     cells = ["-05:00", "Asia/Tokyo", "CST"]
     values = [json.dumps({"time": LOCAL[0], "timezone": cell}).encode() for cell in cells]
