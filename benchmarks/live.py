@@ -37,7 +37,7 @@ TARGETS = {"kafka-python": 0.70, "confluent-kafka": 0.45}
 BACKLOG_MESSAGES = 500_000
 BACKLOG_COPIES = 10
 HISTORY_DAYS = 10
-SYMBOLS_PER_PARTITION = 250
+PARTITIONS = 4
 LATENCY_TICKS = 550_000
 
 
@@ -118,10 +118,9 @@ def latencies_ms(ticks: TickBatch, symbols: int, rate: float) -> np.ndarray:
     opening = opening_ticks(ticks, days[HISTORY_DAYS:], copies, LATENCY_TICKS)
     keys, values = encode_ticks(opening)
     with deployment() as (settings, folder):
-        partitions = max(1, symbols // SYMBOLS_PER_PARTITION)
-        store_copies(settings, ticks[day < days[HISTORY_DAYS]], copies, partitions)
+        store_copies(settings, ticks[day < days[HISTORY_DAYS]], copies, PARTITIONS)
         with (
-            live.producing(settings, partitions) as producer,
+            live.producing(settings, PARTITIONS) as producer,
             service(settings, folder) as run,
             live.open_store(settings) as store,
             deleting_what_is_read(settings, store),

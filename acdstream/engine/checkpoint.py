@@ -10,6 +10,9 @@ Each part is a format version, a CRC-32 and a body. A symbol has these:
     refit     the input of its refit under way
     river     what its river detectors have seen
 
+The stream as a whole has `stream`, which holds its intake and feed watch, and since format 2 the
+pages `journal.N` (see `engine.journal`).
+
 Arrays are stored as they lie in memory, little-endian. Any change to their layout needs a new
 `FORMAT_VERSION` and a step in `unseal` that upgrades the old bodies.
 """
@@ -27,14 +30,15 @@ from numpy.typing import NDArray
 
 from acdstream.engine.core import Engine
 from acdstream.engine.days import reseat
+from acdstream.engine.journal import Journal
 from acdstream.engine.layout import MARK_EVERY
-from acdstream.engine.records import Alert, StatePart
+from acdstream.engine.records import Alert, Output, StatePart
 from acdstream.engine.refits import RefitJob
 from acdstream.engine.symbols import as_bytes
 from acdstream.errors import StateError
 from acdstream.market.stamps import NEVER
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER = struct.Struct("<HI")
 _CHUNK = 256
 _JOB_ARRAYS = (np.float32, np.float64, np.float32, np.int8)
@@ -74,16 +78,27 @@ class Checkpoints:
         self._engine = engine
         self._saved: dict[str, _Saved] = {}
         self._deleted: list[StatePart] = []
+        self._urgent: set[str] = set()
+        self.journal = Journal()
 
-    def changes(self) -> list[StatePart]:
-        """The parts that changed since the last call."""
-        engine, rows = self._engine, np.flatnonzero(self._engine.touched)
+    def note(self, output: Output) -> None:
+        """What a symbol puts out is stored with its state, so that the journal never repeats it."""
+        self._urgent.update(each.symbol for each in (*output.alerts, *output.models))
+        self._urgent.update(output.new_symbols)
+
+    def changes(self, whole: bool) -> list[StatePart]:
+        """The parts that changed since the last call; unless `whole`, with the journal's help."""
+        engine, table = self._engine, self._engine.table
+        changed = map(table.names.__getitem__, np.flatnonzero(engine.touched).tolist())
         engine.touched[:] = False
-        parts, self._deleted = self._deleted, []
+        symbols = sorted(self._urgent.union(self.journal.due(changed, whole)))
+        parts, self._deleted, self._urgent = self._deleted, [], set()
+        parts += [seal("", *page) for page in self.journal.turn_page(symbols).items()]
+        rows = np.array([table.rows[symbol] for symbol in symbols if symbol in table.rows], np.intp)
         progress = self._progress(rows)
         lives = np.hstack([_rows_of_bytes(array)[rows] for array in self._live_arrays()])
         for row, (count, *stage), live in zip(rows.tolist(), progress, lives, strict=True):
-            symbol = engine.table.names[row]
+            symbol = table.names[row]
             saved = self._saved.get(symbol) or self._saved.setdefault(symbol, _Saved({"live"}))
             parts.append(seal(symbol, "live", live.tobytes()))
             for name, body in self._other_bodies(row, saved, count, tuple(stage)):
@@ -94,6 +109,7 @@ class Checkpoints:
 
     def delete(self, symbol: str) -> None:
         names = self._saved.pop(symbol, _Saved()).names
+        self._urgent.add(symbol)
         self._deleted += [StatePart(symbol, name, b"") for name in sorted(names)]
 
     def restore(self, row: int, bodies: Mapping[str, bytes], stored: bool) -> None:

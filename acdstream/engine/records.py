@@ -147,7 +147,7 @@ class Output:
         self.days += other.days
         self.ticks += other.ticks
         self.events += other.events
-        self.refused += other.refused
+        self.refused.update(other.refused)
         self.new_symbols += other.new_symbols
 
 

@@ -1,19 +1,21 @@
 """Where each symbol stands now, for people and for metrics."""
 
+import functools
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acdstream.engine.layout import ARMED_AFTER_DAYS
 from acdstream.engine.records import SymbolStatus
 from acdstream.engine.symbols import SymbolTable
-from acdstream.filters.diurnal import KNOT_PHASES
+from acdstream.filters.diurnal import KNOT_PHASES, KNOTS
 from acdstream.filters.recursion import PSI
 from acdstream.monitors.channels import KIND_NAMES, SILENCE
 from acdstream.monitors.pace import RECENT
 
 _SLICES = 78
-_PHASES = (np.arange(_SLICES * 4) + 0.5) / (_SLICES * 4)
 
 
 def symbol_statuses(table: SymbolTable) -> list[SymbolStatus]:
@@ -46,11 +48,18 @@ def symbol_statuses(table: SymbolTable) -> list[SymbolStatus]:
     return [SymbolStatus(*values) for values in zip(*columns, strict=True)]
 
 
-def usual_day(table: SymbolTable, symbol: str) -> list[float]:
-    """Events per minute over equal slices of the trading day; empty on a symbol's first day."""
-    row = table.rows.get(symbol)
-    if row is None or not table.tables.daily["profile"]["days"][row]:
-        return []
-    profile = table.tables.daily["profile"][row]
-    rate = np.interp(_PHASES, KNOT_PHASES, profile["event_shape"]) * profile["level"] * 60
-    return list(np.round(rate.reshape(_SLICES, -1).mean(axis=1), 4).tolist())
+def usual_days(table: SymbolTable, symbols: Iterable[str]) -> dict[str, list[float]]:
+    """Events per minute over equal slices of the trading day; none on a symbol's first day."""
+    rows = {symbol: table.rows[symbol] for symbol in symbols if symbol in table.rows}
+    profile, at = table.tables.daily["profile"], list(rows.values())
+    rates = (profile["event_shape"][at] @ _slice_weights()) * (60 * profile["level"][at, None])
+    learnt = zip(rows, profile["days"][at].tolist(), rates.round(4).tolist(), strict=True)
+    return {symbol: curve if days else [] for symbol, days, curve in learnt}
+
+
+@functools.cache
+def _slice_weights() -> NDArray[np.float64]:
+    """Each knot's share in the mean of each slice."""
+    phases = (np.arange(_SLICES * 4) + 0.5) / (_SLICES * 4)
+    shares = np.array([np.interp(phases, KNOT_PHASES, knot) for knot in np.eye(KNOTS)])
+    return np.asarray(shares.reshape(KNOTS, _SLICES, -1).mean(axis=2))

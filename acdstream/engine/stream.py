@@ -13,8 +13,9 @@ from acdstream.engine.checkpoint import Checkpoints, seal, unseal
 from acdstream.engine.core import Engine
 from acdstream.engine.feed import FeedWatch, judge_silences
 from acdstream.engine.intake import Intake
+from acdstream.engine.journal import is_page
 from acdstream.engine.records import Output, StatePart, SymbolStatus
-from acdstream.engine.status import symbol_statuses, usual_day
+from acdstream.engine.status import symbol_statuses, usual_days
 from acdstream.errors import StateError
 from acdstream.market.schedule import Schedule
 from acdstream.market.stamps import NEVER
@@ -80,13 +81,15 @@ class Front:
             self._advanced = max(self._advanced, time - self._intake.lateness)
 
     def _collect(self) -> FeedWatch:
-        output = self.engine.take()
-        self._watch.submit(output.alerts)
-        output.alerts = []
-        self._output.extend(output)
+        self._keep(self.engine.take())
         if not self.engine.awaited:
             self._watch.known_until = max(self._watch.known_until, self._advanced)
         return self._watch
+
+    def _keep(self, output: Output) -> None:
+        self._watch.submit(output.alerts)
+        output.alerts = []
+        self._output.extend(output)
 
 
 def review(streams: Iterable[Front]) -> None:
@@ -132,18 +135,27 @@ class Stream(Front):
     def resume(self) -> None:
         self.engine.resume()
 
-    def checkpoint(self) -> list[StatePart]:
-        """The parts that changed since the last call. Store them with all output taken so far."""
+    @property
+    def has_journal(self) -> bool:
+        return bool(self._checkpoints.journal.pages)
+
+    def checkpoint(self, *, whole: bool = True) -> list[StatePart]:
+        """The parts that changed since the last call. Store them with all output taken so far.
+
+        Unless it is `whole`, the journal stands in for most symbols, which costs far less.
+        """
         if self.awaited:
             raise RuntimeError("a stream cannot be saved while it waits for a refit")
         self._collect()
-        parts = self._checkpoints.changes()
-        whole = {
+        parts = self._checkpoints.changes(whole)
+        pages = self._checkpoints.journal.pages
+        front = {
             "structure": self._structure,
             "intake": self._intake.save(),
             "feed": self._watch.save(),
+            "journal": [pages.start, pages.stop],
         }
-        body = json.dumps(whole).encode()
+        body = json.dumps(front).encode()
         if body != self._saved:
             parts.append(seal("", "stream", body))
             self._saved = body
@@ -152,8 +164,8 @@ class Stream(Front):
     def status(self) -> list[SymbolStatus]:
         return symbol_statuses(self.engine.table)
 
-    def usual_day(self, symbol: str) -> list[float]:
-        return usual_day(self.engine.table, symbol)
+    def usual_days(self, symbols: Iterable[str]) -> dict[str, list[float]]:
+        return usual_days(self.engine.table, symbols)
 
     def forget(self, before: int) -> list[str]:
         """Drop the symbols with no tick since `before`, and end their open alerts."""
@@ -169,6 +181,14 @@ class Stream(Front):
             self.engine.drop(symbols)
         return symbols
 
+    def _pass_on(self, batch: TickBatch, time: int) -> None:
+        super()._pass_on(batch, time)
+        self._checkpoints.journal.add(batch, len(self.engine.table))
+
+    def _keep(self, output: Output) -> None:
+        self._checkpoints.note(output)
+        super()._keep(output)
+
     def _restore(self, saved: Iterable[StatePart]) -> None:
         bodies: dict[str, dict[str, bytes]] = defaultdict(dict)
         for part in saved:
@@ -176,21 +196,26 @@ class Stream(Front):
                 bodies[part.symbol][part.name] = unseal(part)
         if not bodies:
             return
-        if not (body := bodies.pop("", {}).get("stream")):
+        if "stream" not in (own := bodies.pop("", {})):
             raise StateError("the stored state is corrupt: part 'stream' is missing")
-        whole = json.loads(body)
+        front = json.loads(own["stream"])
         for name, value in self._structure.items():
-            if whole["structure"][name] != value:
+            if front["structure"][name] != value:
                 raise StateError(
-                    f"the stored state was built with {name} = {whole['structure'][name]!r}, "
+                    f"the stored state was built with {name} = {front['structure'][name]!r}, "
                     f"and the settings now say {value!r}"
                 )
-        self._intake.restore(whole["intake"])
-        self._watch.restore(whole["feed"])
+        self._intake.restore(front["intake"])
+        self._watch.restore(front["feed"])
         self.engine.table.reserve(len(bodies))
         while bodies:
             symbol, parts = bodies.popitem()
             self._checkpoints.restore(self.engine.add(symbol), parts, stored=True)
+        pages = range(*front.get("journal", (0, 0)))
+        self.engine.feed(self._checkpoints.journal.restore(pages, own))
+        # These ticks have been counted. Only other settings can make them raise anything.
+        again = self.engine.take()
+        self._keep(Output(again.alerts, again.models))
 
     def _prime(self, row: int) -> None:
         if parts := self._primed.get(self.engine.table.names[row]):
@@ -199,3 +224,11 @@ class Stream(Front):
             live = self.engine.table.tables.live[row]
             live["resuming"], live["open_kinds"], live["sheltered"] = 1, 0, 0
             live["pace"]["least_level"] = 0
+
+
+def without_journal(settings: EngineSettings, parts: Sequence[StatePart]) -> list[StatePart]:
+    """A stream's stored state, such that each symbol's parts stand alone."""
+    if not any(not part.symbol and is_page(part.name) for part in parts):
+        return list(parts)
+    latest = {part[:2]: part for part in (*parts, *Stream(settings, saved=parts).checkpoint())}
+    return [part for part in latest.values() if part.data]

@@ -7,6 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+COLUMNS = {"time": "<i8", "code": "<i4", "price": "<f8", "size": "<f8", "trade_id": "<u8"}
+"""The type of each column, as it is written to a file."""
+
 
 @dataclass(frozen=True, slots=True)
 class TickBatch:

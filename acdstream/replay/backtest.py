@@ -47,7 +47,7 @@ def replay_batches(
     if processes == 1 and scheduler is None:
         stream = Stream(settings)
         backtest = _drive(stream, batches, settings, lambda: None, progress)
-        backtest.usual_days = {s.symbol: stream.usual_day(s.symbol) for s in stream.status()}
+        backtest.usual_days = stream.usual_days(stream.engine.table.names)
     else:
         pool = dask_shards(settings, scheduler) if scheduler else local_shards(settings, processes)
         with pool as shards:

@@ -12,7 +12,7 @@ import numpy as np
 
 from acdstream.engine.core import Engine
 from acdstream.engine.records import Output
-from acdstream.engine.status import usual_day
+from acdstream.engine.status import usual_days
 from acdstream.engine.warmup import compile_kernels, is_compiled
 from acdstream.errors import AcdstreamError, InputError
 from acdstream.market.stamps import NEVER
@@ -37,7 +37,7 @@ class Shard:
 
     def usual_days(self) -> dict[str, list[float]]:
         table = self._engine.table
-        return {symbol: usual_day(table, symbol) for symbol in table.names}
+        return usual_days(table, table.names)
 
 
 Call = Callable[..., Any]

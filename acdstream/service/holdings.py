@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager
 from sqlalchemy import Connection
 
 from acdstream.connectors.metrics import Metrics, add_tally
+from acdstream.connectors.store.binding import STATE_FIX
 from acdstream.connectors.store.checkpoints import Fenced, Ledger
 from acdstream.connectors.store.database import StoreUnavailable
 from acdstream.connectors.store.outbox import open_alerts
@@ -100,19 +101,22 @@ class Holdings:
         """The partitions that no late refit keeps from being saved."""
         return [each for each in self.partitions.values() if not each.stream.awaited]
 
-    def commit(self, chosen: Sequence[Partition] | None = None) -> list[Partition]:
+    def commit(
+        self, chosen: Sequence[Partition] | None = None, *, whole: bool = False
+    ) -> list[Partition]:
         """Store partitions in one transaction, if any has changed, and return them.
 
         By default these are all that are ready. To choose, call `collect` first.
+        If `whole`, every symbol's state is saved, and no journal is left.
         """
         if chosen is None:
             self.collect()
         changed = self.ready() if chosen is None else list(chosen)
-        if not any(partition.is_dirty for partition in changed):
+        if not any(each.is_dirty or (whole and each.stream.has_journal) for each in changed):
             return []
         try:
             with self.metrics.checkpoint_time.time():
-                checkpoints = [partition.checkpoint() for partition in changed]
+                checkpoints = [partition.checkpoint(whole) for partition in changed]
                 opened = self.ledger.commit(checkpoints)
         except (Fenced, StoreUnavailable) as error:
             self.metrics.checkpoints.labels(
@@ -177,10 +181,7 @@ class Holdings:
     @contextmanager
     def _recovering(self, cause: str) -> Iterator[Connection]:
         if "state" not in self.settings.recover:
-            raise StateError(
-                f"{cause}. Nothing was changed. To drop that state and warm up again, keeping "
-                "the alerts and the offsets, start with --recover state."
-            ) from None
+            raise StateError(f"{cause}. {STATE_FIX}") from None
         with self.store.database.writing() as connection:
             yield connection
         log("error", "recovered", f"{cause}. It was dropped.", cause="state")

@@ -103,7 +103,7 @@ class PollLoop:
         # What cannot be committed now is read again by the next owner.
         with suppress(Fenced, StoreUnavailable):
             self._holdings.settle(_REFIT_WAIT_SECONDS)
-            self._commit()
+            self._commit(whole=True)
             self._holdings.report(now=True)
 
     def _step(self) -> None:
@@ -142,8 +142,9 @@ class PollLoop:
             if (intake := self._intakes.get(number)) and number not in self._paused
         )
 
-    def _commit(self, chosen: Sequence[Partition] | None = None) -> bool:
-        offsets = {p.number: p.progress.next_offset or 0 for p in self._holdings.commit(chosen)}
+    def _commit(self, chosen: Sequence[Partition] | None = None, *, whole: bool = False) -> bool:
+        committed = self._holdings.commit(chosen, whole=whole)
+        offsets = {each.number: each.progress.next_offset or 0 for each in committed}
         if offsets:
             # 4. Tell the sinks' couriers, and Kafka's lag tools.
             self._on_commit()

@@ -1,6 +1,5 @@
 """One partition in memory: its stream, and all that has happened since its last checkpoint."""
 
-import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -43,9 +42,7 @@ class Partition:
         self.arrival: float | None = None
         """The wall time of the first message fed since the output was last collected."""
         self.status_is_stale = True
-        self.committed_seconds = self.status_seconds = 0.0
-        self.last_parts: int | None = None
-        """How many parts its last checkpoint had, as a guess at the next one's cost."""
+        self.status_seconds = 0.0
         self._moved = False
 
     @property
@@ -95,25 +92,22 @@ class Partition:
         if not self.stream.awaited:
             self.arrival = None
 
-    def checkpoint(self) -> Checkpoint:
+    def checkpoint(self, whole: bool) -> Checkpoint:
         """Call it once: if the commit fails, the partition must be loaded again."""
         pending = self.uncommitted
-        learnt = {day.symbol for day in pending.output.days} - set(pending.forgotten)
-        parts = self.stream.checkpoint()
-        self.last_parts = len(parts)
         return Checkpoint(
             self.number,
             self.epoch,
             self.progress,
             pending.output,
-            parts,
+            self.stream.checkpoint(whole=whole),
             pending.dead_letters,
-            {symbol: self.stream.usual_day(symbol) for symbol in learnt},
+            self.stream.usual_days(day.symbol for day in pending.output.days),
             pending.forgotten,
         )
 
     def mark_committed(self) -> None:
-        self.committed, self.committed_seconds = self.progress, time.monotonic()
+        self.committed = self.progress
         self.uncommitted = Uncommitted()
         self._moved = False
 

@@ -31,7 +31,7 @@ def test_state_stored_in_format_1_opens_whole_and_goes_on():
     (status,) = stream.status()
     assert [status.state, status.events, status.model_version, status.last_time] == stored["status"]
     assert status.psi == pytest.approx(stored["psi"])
-    assert stream.usual_day("A") == pytest.approx(stored["usual_day"])
+    assert stream.usual_days(["A"])["A"] == pytest.approx(stored["usual_day"])
     stream.feed(TickBatch.of(poisson(status.last_time, at(3, 15), 0.05), "A"))
     ended = collector.finish(stream)[0]
     assert (ended.id, ended.end is not None) == (stored["open_alert"], True)

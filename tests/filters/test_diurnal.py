@@ -34,9 +34,9 @@ def test_one_wild_hour_hardly_bends_the_curve(rate):
 def test_todays_events_take_effect_only_tomorrow():
     stamps, stream = paced(days(4), at(3, 10), at(3, 14), 2), Stream(settings())
     stream.feed(TickBatch.of(stamps[stamps < at(3, 9, 30)], "A"))
-    before = stream.usual_day("A")
+    before = stream.usual_days(["A"])
     stream.feed(TickBatch.of(stamps[stamps >= at(3, 9, 30)], "A"))
-    assert stream.usual_day("A") == before
+    assert stream.usual_days(["A"]) == before
 
 
 def test_a_weekday_gets_its_own_pattern_once_there_are_enough_weeks():

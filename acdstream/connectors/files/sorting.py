@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acdstream.errors import AcdstreamError
-from acdstream.market.ticks import TickBatch
+from acdstream.market.ticks import COLUMNS, TickBatch
 
 RUN_TICKS = 3_000_000
 
-_COLUMNS = {"time": "i8", "code": "i4", "price": "f8", "size": "f8", "trade_id": "u8"}
 _MARK_EVERY = 2048
 _SAMPLE_TICKS = 50_000
 
@@ -32,7 +31,7 @@ class Sorter:
 
     def __init__(self, symbols: Sequence[str], run_ticks: int = RUN_TICKS) -> None:
         self._symbols, self._run_ticks = symbols, run_ticks
-        self._waiting: dict[str, list[NDArray[Any]]] = {name: [] for name in _COLUMNS}
+        self._waiting: dict[str, list[NDArray[Any]]] = {name: [] for name in COLUMNS}
         self._waiting_ticks = 0
         self._runs: list[_Run] = []
         self._file: IO[bytes] | None = None
@@ -120,11 +119,11 @@ class Sorter:
 
     def _merged(self, starts: list[int], ends: list[int]) -> TickBatch:
         spans = list(zip(self._runs, starts, ends, strict=True))
-        parts = {name: [self._read(run, name, *span) for run, *span in spans] for name in _COLUMNS}
+        parts = {name: [self._read(run, name, *span) for run, *span in spans] for name in COLUMNS}
         return self._batch(dict(_in_order(parts)))
 
     def _read(self, run: _Run, name: str, start: int, end: int) -> NDArray[Any]:
-        column = np.zeros(end - start, _COLUMNS[name])
+        column = np.zeros(end - start, COLUMNS[name])
         if self._file and name in run.offsets and start < end:
             self._file.seek(run.offsets[name] + start * column.itemsize)
             self._file.readinto(column.data)  # type: ignore[attr-defined]
@@ -135,7 +134,7 @@ def _in_order(parts: dict[str, list[NDArray[Any]]]) -> Iterator[tuple[str, NDArr
     """Each column joined and sorted by time. The parts are let go one column at a time."""
     order = None
     for name, pieces in parts.items():
-        column = np.concatenate(pieces) if pieces else np.zeros(0, _COLUMNS[name])
+        column = np.concatenate(pieces) if pieces else np.zeros(0, COLUMNS[name])
         pieces.clear()
         if name == "time" and (column[1:] < column[:-1]).any():
             order = np.argsort(column, kind="stable")

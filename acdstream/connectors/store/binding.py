@@ -11,12 +11,17 @@ from acdstream.connectors.store.database import read_facts, write_facts
 from acdstream.connectors.store.primed import write_primed
 from acdstream.connectors.store.store import decode_partition
 from acdstream.engine.records import StatePart
+from acdstream.engine.stream import without_journal
 from acdstream.errors import StateError
 from acdstream.settings.service import Recovery
 
 TOPIC_FIX = (
     "Start with --recover topic to keep the models and alerts and read the topic from its start, "
     "or give another --store."
+)
+STATE_FIX = (
+    "Nothing was changed. To drop that state and warm up again, keeping the alerts and the "
+    "offsets, start with --recover state."
 )
 
 _partitions = schema.partitions.c
@@ -56,16 +61,21 @@ def bind_topic(
             connection.execute(update(schema.partitions).values(next_offset=None, last_offset=None))
             connection.execute(delete(schema.facts).where(schema.facts.c.name == "topic_id"))
         if "partitions" in causes:
-            _release_symbols(ledger, connection, count)
+            _release_symbols(ledger, connection, count, "state" in allowed)
         write_facts(connection, now)
     return causes
 
 
-def _release_symbols(ledger: Ledger, connection: Connection, count: int) -> None:
+def _release_symbols(ledger: Ledger, connection: Connection, count: int, may_drop: bool) -> None:
     state = schema.state.c
     for row in connection.execute(select(schema.partitions)).all():
         parts = select(state.symbol, state.name, state.data).where(state.partition == row.partition)
-        write_primed(connection, [StatePart(*part) for part in connection.execute(parts)])
+        try:
+            stored = [StatePart(*part) for part in connection.execute(parts)]
+            write_primed(connection, without_journal(ledger.settings, stored))
+        except StateError as error:
+            if not may_drop:
+                raise StateError(f"partition {row.partition}: {error}. {STATE_FIX}") from None
         ledger.discard_state(connection, decode_partition(row))
     connection.execute(delete(schema.partitions).where(_partitions.partition >= count))
     for table in (schema.deliveries, schema.dead_letters):

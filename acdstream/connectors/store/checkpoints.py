@@ -4,7 +4,7 @@ import hashlib
 import json
 import time
 from collections.abc import Generator, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import msgspec
@@ -24,6 +24,9 @@ from acdstream.settings.service import SinkSettings
 
 _LEVELS = ("info", "warning", "critical")
 _partitions = schema.partitions.c
+_FENCED_UPDATE = update(schema.partitions).where(
+    _partitions.partition == bindparam("number"), _partitions.epoch == bindparam("claimed")
+)
 
 
 class Fenced(AcdstreamError):
@@ -49,7 +52,7 @@ class Ledger:
 
     def __init__(self, database: Database, settings: Settings) -> None:
         self.database = database
-        self._settings = settings
+        self.settings = settings
         deciding = settings.model_dump(mode="json", include={*EngineSettings.model_fields, "input"})
         body = json.dumps({"release": __version__} | deciding, sort_keys=True)
         self.settings_id = hashlib.sha256(body.encode()).hexdigest()[:16]
@@ -94,7 +97,7 @@ class Ledger:
         opened = []
         with self.database.writing() as connection:
             for each in sorted(checkpoints, key=lambda each: each.partition):
-                _fence(connection, each.partition, each.epoch, **asdict(each.progress))
+                _fence(connection, each.partition, each.epoch, **_to_row(each.progress))
             for each in checkpoints:
                 _write_state(connection, each)
                 opened += [(each.partition, new) for new in self._write_alerts(connection, each)]
@@ -169,7 +172,7 @@ class Ledger:
                 stored[alert.id] = body
                 deliveries += [
                     {"sink": name, "partition": checkpoint.partition, "body": body}
-                    for name, sink in self._settings.sinks.items()
+                    for name, sink in self.settings.sinks.items()
                     if is_wanted(alert, sink)
                 ]
         rows = [
@@ -199,13 +202,13 @@ class Ledger:
     def _write_dead_letters(self, connection: Connection, checkpoint: Checkpoint) -> None:
         if not checkpoint.dead_letters:
             return
-        unsent = self._settings.kafka.dead_letter_topic is not None
+        unsent = self.settings.kafka.dead_letter_topic is not None
         rows = [_to_row(letter) | {"unsent": unsent} for letter in checkpoint.dead_letters]
         connection.execute(insert(schema.dead_letters), rows)
         letters = schema.dead_letters.c
         here = letters.partition == checkpoint.partition
         newest = select(letters.id).where(here).order_by(letters.id.desc())
-        last = newest.offset(self._settings.retention.dead_letters).limit(1).scalar_subquery()
+        last = newest.offset(self.settings.retention.dead_letters).limit(1).scalar_subquery()
         connection.execute(
             delete(schema.dead_letters).where(here, letters.id <= last, ~letters.unsent)
         )
@@ -217,31 +220,16 @@ def is_wanted(alert: Alert, sink: SinkSettings) -> bool:
 
 def _fence(connection: Connection, partition: int, epoch: int, **values: Any) -> None:
     """The row stays locked to the end of the transaction, so a claim comes before it or after."""
-    held = update(schema.partitions).where(
-        _partitions.partition == partition, _partitions.epoch == epoch
-    )
-    if connection.execute(held.values(updated_at=time.time_ns(), **values)).rowcount != 1:
+    values |= {"number": partition, "claimed": epoch, "updated_at": time.time_ns()}
+    if connection.execute(_FENCED_UPDATE, values).rowcount != 1:
         raise Fenced(f"partition {partition} has been claimed by another process")
 
 
 def _write_state(connection: Connection, checkpoint: Checkpoint) -> None:
     here = {"partition": checkpoint.partition}
-    parts = {part[:2]: part for part in checkpoint.parts}.values()
-    emptied = [here | part._asdict() for part in parts if not part.data]
-    rows = [
-        (checkpoint.partition, symbol, name, schema.pack(data))
-        for symbol, name, data in parts
-        if data
-    ]
-    if rows:
-        # The one statement with thousands of rows: SQLAlchemy would add half to its time.
-        mark = "?" if connection.dialect.name == "sqlite" else "%s"
-        connection.exec_driver_sql(
-            f"INSERT INTO {schema.state.name} (partition, symbol, name, data) "
-            f"VALUES ({mark}, {mark}, {mark}, {mark}) "
-            "ON CONFLICT (partition, symbol, name) DO UPDATE SET data = excluded.data",
-            rows,
-        )
+    parts = [here | part._asdict() for part in {p[:2]: p for p in checkpoint.parts}.values()]
+    emptied = [part for part in parts if not part["data"]]
+    upsert(connection, schema.state, [part for part in parts if part["data"]])
     gone = [here | {"symbol": symbol} for symbol in checkpoint.forgotten]
     for table, names, keys in (
         (schema.state, ("partition", "symbol", "name"), emptied),
@@ -257,7 +245,7 @@ def _write_state(connection: Connection, checkpoint: Checkpoint) -> None:
         [here | {"symbol": new} for new in checkpoint.output.new_symbols],
     )
     curves = [
-        here | {"symbol": symbol, "usual_day": json.dumps(curve)}
+        here | {"symbol": symbol, "usual_day": msgspec.json.encode(curve).decode()}
         for symbol, curve in checkpoint.usual_days.items()
     ]
     upsert(connection, schema.symbols, curves)
@@ -265,7 +253,7 @@ def _write_state(connection: Connection, checkpoint: Checkpoint) -> None:
 
 def _to_row(record: Any) -> dict[str, Any]:
     """Like `asdict`, without its slow deep copy."""
-    return {each.name: getattr(record, each.name) for each in fields(record)}
+    return {name: getattr(record, name) for name in record.__dataclass_fields__}
 
 
 def _to_json(record: Any) -> str:

@@ -1,5 +1,6 @@
 """Connections, transactions and the schema's version, alike for SQLite and PostgreSQL."""
 
+import functools
 import os
 import secrets
 import socket
@@ -13,6 +14,7 @@ from typing import Any
 from sqlalchemy import (
     URL,
     Connection,
+    Dialect,
     Engine,
     Table,
     create_engine,
@@ -23,7 +25,6 @@ from sqlalchemy import (
     select,
     text,
 )
-from sqlalchemy.dialects import postgresql, sqlite
 
 from acdstream.connectors.store import schema
 from acdstream.errors import AcdstreamError, InputError, StateError
@@ -179,14 +180,42 @@ def upsert(
     """Insert rows. Where the key exists, replace the named columns, by default all given."""
     if not rows:
         return
-    statement = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)
-    key = table.primary_key.columns.keys()
-    names = [name for name in rows[0] if name not in key] if replace is None else replace
-    if names:
-        changes = {name: statement.excluded[name] for name in names}
-        connection.execute(statement.on_conflict_do_update(index_elements=key, set_=changes), rows)
-    else:
-        connection.execute(statement.on_conflict_do_nothing(), rows)
+    given = tuple(rows[0])
+    changing = given if replace is None else tuple(replace)
+    statement, columns = _upsert_statement(connection.dialect, table, given, changing)
+    values = []
+    for name, default, encode in columns:
+        cells = [row.get(name, default) for row in rows]
+        values.append(map(encode, cells) if encode else cells)
+    connection.exec_driver_sql(statement, list(zip(*values, strict=True)))
+
+
+@functools.lru_cache(maxsize=64)
+def _upsert_statement(
+    dialect: Dialect, table: Table, given: tuple[str, ...], changing: tuple[str, ...]
+) -> tuple[str, list[tuple[str, Any, Any]]]:
+    """The SQL, and each column's name, default and encoder.
+
+    SQLAlchemy would compile an upsert anew at each call, and triple the time of each row.
+    """
+    quote, key = dialect.identifier_preparer.quote, table.primary_key.columns.keys()
+    columns = [
+        (
+            column.name,
+            getattr(column.default, "arg", None),
+            column.type.dialect_impl(dialect).bind_processor(dialect),
+        )
+        for column in table.columns
+        if column.name in given or column.default is not None
+    ]
+    names = ", ".join(quote(name) for name, _, _ in columns)
+    marks = ", ".join("?" if dialect.name == "sqlite" else "%s" for _ in columns)
+    changes = [f"{quote(name)} = excluded.{quote(name)}" for name in changing if name not in key]
+    action = f"UPDATE SET {', '.join(changes)}" if changes else "NOTHING"
+    return (
+        f"INSERT INTO {table.name} ({names}) VALUES ({marks}) "
+        f"ON CONFLICT ({', '.join(map(quote, key))}) DO {action}"
+    ), columns
 
 
 def read_facts(connection: Connection) -> dict[str, str]:

@@ -23,7 +23,6 @@ VERSION = 1
 """Raise it with any change to the tables or to what their columns hold."""
 
 metadata = MetaData()
-pack = lz4.block.compress
 
 
 class AnyText(TypeDecorator[str]):
@@ -45,7 +44,7 @@ class Packed(TypeDecorator[bytes]):
     cache_ok = True
 
     def process_bind_param(self, value: bytes | None, dialect: Any) -> bytes | None:
-        return None if value is None else pack(value)
+        return None if value is None else lz4.block.compress(value)
 
     def process_result_value(self, value: Any, dialect: Any) -> bytes:
         try:
