@@ -44,19 +44,19 @@ class Constraints(NamedTuple):
 
 def gather(limits: Iterable[Limit], size: int) -> Constraints:
     rows, bounds = [], []
-    box = np.array([[-math.inf], [math.inf]]).repeat(size, axis=1)
+    lowest, highest = [-math.inf] * size, [math.inf] * size
     for weights, low, high in limits:
-        row = np.zeros(size)
-        row[list(weights)] = list(weights.values())
         if list(weights.values()) == [1]:
             (place,) = weights
-            box[:, place] = max(box[0, place], low), min(box[1, place], high)
+            lowest[place], highest[place] = max(lowest[place], low), min(highest[place], high)
         for sign, bound in ((-1, low), (1, high)):
             if weights and math.isfinite(bound):
-                rows.append(sign * row)
+                rows.append([sign * weights.get(place, 0.0) for place in range(size)])
                 bounds.append(sign * bound)
     return Constraints(
-        np.array(rows).reshape(len(rows), size), np.array(bounds, dtype=np.float64), box
+        np.array(rows, np.float64).reshape(len(rows), size),
+        np.array(bounds, np.float64),
+        np.array([lowest, highest], np.float64),
     )
 
 

@@ -51,7 +51,7 @@ class Inference:
     def _outer_scores(self) -> np.ndarray:
         pull, shapes = self._likelihood.terms[PULL], self._shape_scores
         cross = self._likelihood.path.gradient @ (shapes * pull).T
-        return _blocks(self._likelihood.moments(pull * pull), cross, shapes @ shapes.T)
+        return _blocks(self._likelihood.moments(pull, squared=True), cross, shapes @ shapes.T)
 
     @functools.cached_property
     def _moments(self) -> np.ndarray:
@@ -88,16 +88,19 @@ class Inference:
                 basis = np.delete(basis - np.outer(basis[:, pivot], along / along[pivot]), pivot, 1)
         return basis
 
+    @functools.cached_property
+    def _inverse_hessian(self) -> tuple[np.ndarray, np.ndarray]:
+        return _inverse_along(self._likelihood.curvature(self._point), self._directions)
+
     def covariance(self, kind: str) -> np.ndarray:
         if kind not in KINDS:
             raise InputError(f"unknown covariance {kind!r}; choose one of {', '.join(KINDS)}")
         if kind == "information":
-            bread = self._information
+            inverse, unknown = _inverse_along(self._information, self._directions)
         elif kind == "sandwich_expected_information":
-            bread = self._expected_curvature()
+            inverse, unknown = _inverse_along(self._expected_curvature(), self._directions)
         else:
-            bread = self._likelihood.curvature(self._point)
-        inverse, unknown = _inverse_along(bread, self._directions)
+            inverse, unknown = self._inverse_hessian
         if kind.startswith("sandwich"):
             inverse = inverse @ self._outer_scores @ inverse
         covariance = self._jacobian @ inverse @ self._jacobian.T

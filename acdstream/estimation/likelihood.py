@@ -6,16 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from acdstream.estimation.distributions.base import Distribution
-from acdstream.estimation.distributions.terms import LOG_DENSITY, PULL, SHAPES, STIFFNESS
+from acdstream.estimation.distributions.terms import PULL, SHAPES, STIFFNESS
 from acdstream.estimation.models import Specification
 from acdstream.estimation.paths import empty_path, trace, weigh_gradients
 from acdstream.estimation.sweeps import HIGHEST_PSI, LOWEST_PSI, Sample
-from acdstream.filters.recursion_form import ASYMMETRIC
+from acdstream.estimation.vectorised import add_products
+from acdstream.filters.recursion_form import ASYMMETRIC, DURATION, NOTHING
 
 # Small enough that hardly any residual crosses a kink of the news within it.
 _NUDGE = 1e-10
-# Durations whose gradients fit in the processor's cache.
-_BLOCK = 12_000
 
 
 class Evaluation(NamedTuple):
@@ -76,7 +75,9 @@ class Likelihood:
             return Evaluation(-math.inf, gradient, curvature)
         residuals = np.divide(self.sample.durations, self.path.psi, out=terms[STIFFNESS])
         try:
-            gradient[scored:], hessian = self.family.differentiate(point[scored:], residuals, terms)
+            log_density, gradient[scored:], hessian = self.family.differentiate(
+                point[scored:], residuals, terms
+            )
         except (ValueError, ArithmeticError):
             return Evaluation(-math.inf, gradient, curvature)
         gradient[:scored] = slopes @ terms[PULL]
@@ -84,34 +85,44 @@ class Likelihood:
         for j, row in enumerate(terms[SHAPES + self.shapes :], start=scored):
             curvature[j, :scored] = curvature[:scored, j] = -(slopes @ row)
         curvature[scored:, scored:] = -hessian
-        loglik = float(terms[LOG_DENSITY].sum()) - log_psi
+        loglik = log_density - log_psi
         return Evaluation(loglik if math.isfinite(loglik) else -math.inf, gradient, curvature)
 
-    def moments(self, weights: np.ndarray) -> np.ndarray:
-        """The weighted sum of the outer products of the gradients of log psi."""
-        slopes, total = self.path.gradient, np.zeros((self.scored, self.scored))
-        for begin in range(0, len(weights), _BLOCK):
-            block, weight = slopes[:, begin : begin + _BLOCK], weights[begin : begin + _BLOCK]
-            total += [block @ (row * weight) for row in block]
+    def moments(self, weights: np.ndarray, squared: bool = False) -> np.ndarray:
+        """The outer products of the gradients of log psi, summed with weights or their squares."""
+        total = np.zeros((self.scored, self.scored))
+        add_products(self.path.gradient, weights, squared, total)
         return total
 
     @np.errstate(all="ignore")
     def curvature(self, point: np.ndarray) -> np.ndarray:
-        """The negated Hessian. Second derivatives of log psi are differences of exact gradients."""
-        scored, evaluation = self.scored, self.evaluate(point)
+        """The negated Hessian."""
+        evaluation = self.evaluate(point)
         if self.has_cusp(point):
             return evaluation.curvature
         if self._bend is None:
             self._bend = np.zeros_like(evaluation.curvature)
-            form, pull = self.specification.form, self.terms[PULL]
-            state, moved = np.empty_like(self.path.state), np.empty(scored)
-            for j in range(scored):
-                params = self._params(point)
-                params[j] += _NUDGE * max(abs(point[j]), 1.0)
-                weigh_gradients(form, params, state, self.sample, pull, moved)
-                change = moved - evaluation.gradient[:scored]
-                self._bend[j, :scored] = change / (params[j] - point[j])
-        return evaluation.curvature - (self._bend + self._bend.T) / 2
+            self._bend[: self.scored, : self.scored] = self._bend_at(point, evaluation.gradient)
+        return evaluation.curvature - self._bend
+
+    def _bend_at(self, point: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """The second derivatives of log psi, summed with the weights PULL.
+
+        They are differences of exact gradients, at a sweep for each parameter. A linear ACD needs
+        that for its betas alone: psi is linear in the others, which leaves -g g' for a gradient g.
+        """
+        at, pull = self.specification.layout, self.terms[PULL]
+        linear = at.news == DURATION and at.second == NOTHING
+        nudged = slice(at.beta, at.asymmetry) if linear else slice(self.scored)
+        bend = -self.moments(pull) if linear else np.empty((self.scored, self.scored))
+        state, moved = np.empty_like(self.path.state), np.empty(self.scored)
+        for j in range(self.scored)[nudged]:
+            params = self._params(point)
+            params[j] += _NUDGE * max(abs(point[j]), 1.0)
+            weigh_gradients(self.specification.form, params, state, self.sample, pull, moved)
+            bend[j] = (moved - gradient[: self.scored]) / (params[j] - point[j])
+        bend[:, nudged] = bend[nudged].T
+        return (bend + bend.T) / 2
 
     def has_cusp(self, point: np.ndarray) -> bool:
         """Whether the second derivatives of the news, near nu, have no finite variance.

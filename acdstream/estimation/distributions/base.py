@@ -95,10 +95,10 @@ class Distribution:
     @classmethod
     def differentiate(
         cls, point: np.ndarray, residuals: np.ndarray, terms: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Fill the rows that the `terms` module names. Return the shapes' gradient and Hessian.
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        """The summed log density, with its gradient and Hessian in the shapes.
 
-        The residuals may lie in the row STIFFNESS, which is then overwritten.
+        It fills the rows of `terms` from PULL on. The residuals may lie in the row STIFFNESS.
         """
         size = len(point)
         pairs = zip(cls.shapes, jets.variables(point), strict=True)
@@ -110,7 +110,7 @@ class Distribution:
         fill_terms(kind, values, jacobian, residuals, terms, gradient, lower)
         hessian = jacobian @ (lower + lower.T - np.diag(lower.diagonal())) @ jacobian.T
         bends = np.array([each.hessian for each in law])
-        return jacobian @ gradient, hessian + bends.T @ gradient
+        return float(terms[LOG_DENSITY].sum()), jacobian @ gradient, hessian + bends.T @ gradient
 
     @classmethod
     def _coefficients(cls, shape: Sequence[Number]) -> tuple[int, list[Number]]:

@@ -8,7 +8,7 @@ from scipy.special import zeta
 from acdstream.estimation.distributions.base import Distribution, Law, Shape, mean_one
 from acdstream.estimation.distributions.jets import Number
 from acdstream.estimation.distributions.standard import LogGamma
-from acdstream.estimation.distributions.terms import LOG_DENSITY, PULL, STIFFNESS
+from acdstream.estimation.distributions.terms import PULL, STIFFNESS
 
 
 def log_spread(*shapes: float) -> float:
@@ -30,12 +30,11 @@ class Exponential(Distribution):
     @classmethod
     def differentiate(
         cls, point: np.ndarray, residuals: np.ndarray, terms: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[float, np.ndarray, np.ndarray]:
         """As in general, but without a logarithm and an exponential that cancel."""
-        np.negative(residuals, out=terms[LOG_DENSITY])
         np.subtract(residuals, 1, out=terms[PULL])
         terms[STIFFNESS] = residuals
-        return np.empty(0), np.empty((0, 0))
+        return -float(residuals.sum()), np.empty(0), np.empty((0, 0))
 
 
 class Gamma(Distribution):

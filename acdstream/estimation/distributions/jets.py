@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import digamma, zeta
 
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
+_SERIES_FROM = 50
 
 
 class Jet:
@@ -49,7 +50,10 @@ class Jet:
         return self * -1.0
 
     def __sub__(self, other: "Number") -> "Jet":
-        return self + -other
+        if not isinstance(other, Jet):
+            return Jet(self.value - other, self.gradient, self.hessian)
+        gradient, hessian = self.gradient - other.gradient, self.hessian - other.hessian
+        return Jet(self.value - other.value, gradient, hessian)
 
     def __rsub__(self, other: float) -> "Jet":
         return -self + other
@@ -97,17 +101,20 @@ def log1p(x: Number) -> Number:
 
 def stirling_error(x: Number) -> Number:
     """log Gamma(x) less Stirling's formula, accurate where both are huge."""
-    at = float(x)
-    if at > 50:
-        r = 1 / at
+    at, r = float(x), 1 / float(x)
+    if at > _SERIES_FROM:
         value = r / 12 - r**3 / 360 + r**5 / 1260
+    else:
+        value = math.lgamma(at) - (at - 0.5) * math.log(at) + at - _HALF_LOG_TWO_PI
+    if not isinstance(x, Jet):
+        return value
+    if at > _SERIES_FROM:
         first = -(r**2) / 12 + r**4 / 120 - r**6 / 252
         second = r**3 / 6 - r**5 / 30 + r**7 / 42
     else:
-        value = math.lgamma(at) - (at - 0.5) * math.log(at) + at - _HALF_LOG_TWO_PI
-        first = float(digamma(at)) - math.log(at) + 0.5 / at
-        second = float(zeta(2, at)) - 1 / at - 0.5 / at**2
-    return x.through(value, first, second) if isinstance(x, Jet) else value
+        first = float(digamma(at)) - math.log(at) + r / 2
+        second = float(zeta(2, at)) - r - r**2 / 2
+    return x.through(value, first, second)
 
 
 def log_gamma(x: Number) -> Number:
@@ -116,5 +123,7 @@ def log_gamma(x: Number) -> Number:
 
 def log_rise(x: Number, step: Number) -> Number:
     """log(Gamma(x + step) / (Gamma(x) x^step)), without cancellation at large x."""
+    if step == 1.0:
+        return 0.0
     end = x + step
     return (end - 0.5) * log1p(step / x) - step + stirling_error(end) - stirling_error(x)

@@ -11,7 +11,8 @@ import math
 
 import numpy as np
 
-from acdstream.compiled import kernel
+from acdstream.compiled import inlined, kernel
+from acdstream.estimation.vectorised import added, exp_and_expm1, log
 
 EXPONENTIAL_TAIL, POWER_TAIL, BOUNDED_TAIL, NORMAL_TAIL = range(4)
 TILT, WEIGHT, SLOPE, OFFSET, SHIFT, CONSTANT = range(6)
@@ -26,25 +27,32 @@ _LINEAR_FROM = 40.0
 def _fill_tail(
     kind: int, slope: float, offset: float, v: np.ndarray, t: np.ndarray, t1: np.ndarray
 ) -> None:
-    """T(z) and T'(z). Short loops let the processor work on several logarithms at once."""
-    for i in range(len(v)):
-        z = slope * v[i] + offset
-        if kind == NORMAL_TAIL:
-            t[i], t1[i] = z * z / 2, z
-        elif kind == EXPONENTIAL_TAIL:
-            rise = math.exp(z) - 1 if abs(z) > 0.01 else math.expm1(z)
-            t[i], t1[i] = rise - z, rise
-        else:
-            t[i] = math.exp(min(z, _LINEAR_FROM))
-    if kind in (POWER_TAIL, BOUNDED_TAIL):
+    """T(z) and T'(z), for z = slope v + offset."""
+    if kind == NORMAL_TAIL:
         for i in range(len(v)):
-            power = t[i] if kind == POWER_TAIL else -t[i]
-            total = 1 + power
-            share = 1 / total
-            # log1p(power), at half its cost.
-            t[i] = math.log(total) + (power - (total - 1)) * share
-            t[i] += max(slope * v[i] + offset - _LINEAR_FROM, 0.0)
+            z = slope * v[i] + offset
+            t[i], t1[i] = z * z / 2, z
+    elif kind == EXPONENTIAL_TAIL:
+        for i in range(len(v)):
+            z = slope * v[i] + offset
+            rise = exp_and_expm1(z)[1]
+            t[i], t1[i] = rise - z, rise
+    else:
+        sign = 1.0 if kind == POWER_TAIL else -1.0
+        for i in range(len(v)):
+            t[i] = sign * exp_and_expm1(min(slope * v[i] + offset, _LINEAR_FROM))[0]
+        for i in range(len(v)):
+            power, total = t[i], 1 + t[i]
+            share, beyond = 1 / total, max(slope * v[i] + offset - _LINEAR_FROM, 0.0)
+            # The second term makes this log1p(power).
+            t[i] = log(total) + (power - (total - 1)) * share + beyond
             t1[i] = power * share
+
+
+@inlined
+def _second_derivative(kind: int, t1: float) -> float:
+    """T'' from T'."""
+    return 1.0 if kind == NORMAL_TAIL else t1 + 1 if kind == EXPONENTIAL_TAIL else t1 * (1 - t1)
 
 
 @kernel
@@ -63,52 +71,75 @@ def fill_terms(
     """
     tilt, weight, slope, offset = law[TILT], law[WEIGHT], law[SLOPE], law[OFFSET]
     shift, constant, shapes = law[SHIFT], law[CONSTANT], len(jacobian)
+    # Three rows of the terms hold v, T and T' until the last loop. The loops are kept apart, so
+    # that each is simple enough to be vectorised.
+    logs, tails, tail_slopes = terms[LOG_DENSITY], terms[PULL], terms[STIFFNESS]
+    for i in range(len(residuals)):
+        logs[i] = log(residuals[i] + shift)
+    _fill_tail(kind, slope, offset, logs, tails, tail_slopes)
+
+    for j in range(shapes):
+        moves, scores, pulls = jacobian[j], terms[SHAPES + j], terms[SHAPES + shapes + j]
+        d_tilt, d_weight, d_constant = moves[TILT], moves[WEIGHT], moves[CONSTANT]
+        d_slope, d_offset = moves[SLOPE], moves[OFFSET]
+        d_product = d_weight * slope + weight * d_slope
+        for i in range(len(residuals)):
+            v, t, t1 = logs[i], tails[i], tail_slopes[i]
+            t2, d_z = _second_derivative(kind, t1), d_slope * v + d_offset
+            scores[i] = d_constant + d_tilt * v - d_weight * t - weight * t1 * d_z
+            pulls[i] = d_product * t1 + weight * slope * t2 * d_z - d_tilt
+
     sum_v = sum_t = sum_t1 = sum_t1_v = sum_t2 = sum_t2_v = sum_t2_vv = 0.0
-    # Three rows of the terms hold v, T and T' until the last loop.
     for i in range(len(residuals)):
-        terms[LOG_DENSITY, i] = math.log(residuals[i] + shift)
-    _fill_tail(kind, slope, offset, terms[LOG_DENSITY], terms[PULL], terms[STIFFNESS])
-    for i in range(len(residuals)):
-        v, t, t1 = terms[LOG_DENSITY, i], terms[PULL, i], terms[STIFFNESS, i]
-        t2 = 1.0 if kind == NORMAL_TAIL else t1 + 1 if kind == EXPONENTIAL_TAIL else t1 * (1 - t1)
-        by_v, by_vv = tilt - weight * slope * t1, -weight * slope * slope * t2
-        # Derivatives of by_v with respect to the law.
-        v_weight, v_offset = -slope * t1, -weight * slope * t2
-        v_slope = v_offset * v - weight * t1
-        inverse, share = 0.0, 1.0
-        if shift:
-            inverse = math.exp(-v)
-            share = 1 - shift * inverse
-            gradient[SHIFT] += by_v * inverse
-            hessian[SHIFT, TILT] += inverse
-            hessian[SHIFT, WEIGHT] += v_weight * inverse
-            hessian[SHIFT, SLOPE] += v_slope * inverse
-            hessian[SHIFT, OFFSET] += v_offset * inverse
-            hessian[SHIFT, SHIFT] += (by_vv - by_v) * inverse * inverse
-        terms[LOG_DENSITY, i] = constant + tilt * v - weight * t
-        terms[PULL, i] = -by_v * share - 1
-        terms[STIFFNESS, i] = -(by_vv * share + by_v * (1 - share)) * share
-        for j in range(shapes):
-            moves = jacobian[j]
-            terms[SHAPES + j, i] = (
-                moves[CONSTANT]
-                + moves[TILT] * v
-                - moves[WEIGHT] * t
-                - (moves[SLOPE] * v + moves[OFFSET]) * weight * t1
-                + moves[SHIFT] * by_v * inverse
-            )
-            terms[SHAPES + shapes + j, i] = -share * (
-                moves[TILT]
-                + moves[WEIGHT] * v_weight
-                + moves[SLOPE] * v_slope
-                + moves[OFFSET] * v_offset
-                + moves[SHIFT] * (by_vv - by_v) * inverse
-            )
-        sum_v, sum_t = sum_v + v, sum_t + t
-        sum_t1, sum_t1_v = sum_t1 + t1, sum_t1_v + t1 * v
-        sum_t2, sum_t2_v, sum_t2_vv = sum_t2 + t2, sum_t2_v + t2 * v, sum_t2_vv + t2 * v * v
+        v, t, t1 = logs[i], tails[i], tail_slopes[i]
+        t2 = _second_derivative(kind, t1)
+        sum_v, sum_t = added(sum_v, v), added(sum_t, t)
+        sum_t1, sum_t1_v = added(sum_t1, t1), added(sum_t1_v, t1 * v)
+        sum_t2, sum_t2_v = added(sum_t2, t2), added(sum_t2_v, t2 * v)
+        sum_t2_vv = added(sum_t2_vv, t2 * v * v)
     gradient[TILT], gradient[WEIGHT], gradient[CONSTANT] = sum_v, -sum_t, len(residuals)
     gradient[SLOPE], gradient[OFFSET] = -weight * sum_t1_v, -weight * sum_t1
     hessian[SLOPE, WEIGHT], hessian[OFFSET, WEIGHT] = -sum_t1_v, -sum_t1
     hessian[SLOPE, SLOPE] = -weight * sum_t2_vv
     hessian[OFFSET, SLOPE], hessian[OFFSET, OFFSET] = -weight * sum_t2_v, -weight * sum_t2
+
+    if shift:
+        _finish_shifted(kind, law, jacobian, terms, gradient, hessian)
+        return
+    for i in range(len(residuals)):
+        v, t, t1 = terms[LOG_DENSITY, i], terms[PULL, i], terms[STIFFNESS, i]
+        terms[LOG_DENSITY, i] = constant + tilt * v - weight * t
+        terms[PULL, i] = weight * slope * t1 - tilt - 1
+        terms[STIFFNESS, i] = weight * slope * slope * _second_derivative(kind, t1)
+
+
+@kernel
+def _finish_shifted(
+    kind: int,
+    law: np.ndarray,
+    jacobian: np.ndarray,
+    terms: np.ndarray,
+    gradient: np.ndarray,
+    hessian: np.ndarray,
+) -> None:
+    """The last loop of `fill_terms` where v moves with the shift, and by less than log psi does."""
+    tilt, weight, slope, shapes = law[TILT], law[WEIGHT], law[SLOPE], len(jacobian)
+    for i in range(terms.shape[1]):
+        v, t, t1 = terms[LOG_DENSITY, i], terms[PULL, i], terms[STIFFNESS, i]
+        v_offset = -weight * slope * _second_derivative(kind, t1)
+        by_v, by_vv = tilt - weight * slope * t1, slope * v_offset
+        inverse = math.exp(-v)
+        share = 1 - law[SHIFT] * inverse
+        gradient[SHIFT] += by_v * inverse
+        hessian[SHIFT, TILT] += inverse
+        hessian[SHIFT, WEIGHT] -= slope * t1 * inverse
+        hessian[SHIFT, SLOPE] += (v_offset * v - weight * t1) * inverse
+        hessian[SHIFT, OFFSET] += v_offset * inverse
+        hessian[SHIFT, SHIFT] += (by_vv - by_v) * inverse * inverse
+        terms[LOG_DENSITY, i] = law[CONSTANT] + tilt * v - weight * t
+        terms[PULL, i] = -by_v * share - 1
+        terms[STIFFNESS, i] = -(by_vv * share + by_v * (1 - share)) * share
+        for j in range(shapes):
+            d_v, pull = jacobian[j, SHIFT] * inverse, SHAPES + shapes + j
+            terms[SHAPES + j, i] += by_v * d_v
+            terms[pull, i] = share * (terms[pull, i] - (by_vv - by_v) * d_v)
