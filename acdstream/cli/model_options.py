@@ -1,4 +1,4 @@
-"""The flags that choose and fit a model, shared by `fit` and `forecast`."""
+"""The flags that choose and fit a model, shared by `fit`, `forecast`, `diagnose` and `segment`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from acdstream.market.durations import Durations
 
 _PANEL = "The model"
-_SEMIPARAMETRIC_FORMS = {"semiparametric": "psi", "semiparametricnews": "news"}
 
 
 @dataclass(frozen=True)
@@ -137,10 +136,11 @@ def _fitted(
     from acdstream.compiled import is_cached
     from acdstream.estimation.models import simple_name
     from acdstream.estimation.paths import trace
+    from acdstream.estimation.semiparametric.table import FORM_OF_MODEL
 
     if not is_cached(trace):
         note("compiling the models; this happens once, and takes about 15 seconds")
-    if form := _SEMIPARAMETRIC_FORMS.get(simple_name(model)):
+    if form := FORM_OF_MODEL.get(simple_name(model)):
         from acdstream.estimation.semiparametric.fitting import fit_semiparametric
 
         parametric = {

@@ -10,6 +10,7 @@ import typer
 
 from acdstream.cli.flag_groups import supplied
 from acdstream.cli.input_options import with_input_flags
+from acdstream.cli.model_options import numbers
 from acdstream.cli.options import AsJson
 from acdstream.cli.periodic_series import RegularSeries, regular_series
 from acdstream.cli.plot_option import Plot
@@ -69,7 +70,7 @@ def periodic(
         series.seasons,
         (lags, psi_lags),
         method,
-        variances=_numbers(variances) if variances else None,
+        variances=numbers(variances, "--variances") if variances else None,
         allow_zeros=series.allow_zeros,
     )
     found = {
@@ -82,13 +83,6 @@ def periodic(
     if plot:
         fit.plot().write_html(series.source.writable(plot))
     print(json.dumps(_document(fit) | found, indent=2) if as_json else _text(fit, **found))
-
-
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"--variances: found {text!r}; give numbers, such as 0.5,1,2") from None
 
 
 def _accuracy(fit: "PeriodicFit", holdout: int | None) -> dict[str, Any]:

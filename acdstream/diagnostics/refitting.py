@@ -8,11 +8,12 @@ import numpy as np
 from acdstream.errors import InputError
 from acdstream.estimation.checks import require_enough
 from acdstream.estimation.maximum import maximise
+from acdstream.estimation.models import simple_name
 from acdstream.estimation.problem import Problem
 from acdstream.estimation.result import FitResult
 from acdstream.estimation.semiparametric.fitting import fit_semiparametric
 from acdstream.estimation.semiparametric.result import SemiparametricFit
-from acdstream.estimation.semiparametric.table import FORMS
+from acdstream.estimation.semiparametric.table import FORM_OF_MODEL
 from acdstream.estimation.sweeps import Sample, plain_sample
 
 Fit = FitResult | SemiparametricFit
@@ -58,7 +59,7 @@ def refit_like(fit: Fit, sample: Sample) -> Fit:
     options = fit.options
     return fit_semiparametric(
         sample.durations,
-        next(name for name, form in FORMS.items() if form.model == fit.model),
+        FORM_OF_MODEL[simple_name(fit.model)],
         fit.dist,
         iterations=options.iterations,
         averaged=options.averaged,

@@ -10,13 +10,7 @@ from numpy.typing import NDArray
 from acdstream.errors import InputError
 from acdstream.estimation.adjustment_curves import METHODS, Curve, fit_curve
 from acdstream.market.durations import Durations
-
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-
-
-def weekday_of(day: NDArray[np.int64]) -> NDArray[np.int64]:
-    """0 for Monday, from days since 1970."""
-    return (day + 3) % 7
+from acdstream.market.stamps import WEEKDAYS, weekday_of
 
 
 @dataclass(frozen=True)

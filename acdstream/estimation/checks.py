@@ -1,5 +1,6 @@
 """Turn what a user passes into plain arrays, or say what is wrong with it."""
 
+import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -46,6 +47,15 @@ def positive_durations(durations: Any) -> np.ndarray:
         _refuse(values, values < 0, what, "negative", "sort the events by time")
         _refuse(values, values == 0, what, "zero", "merge events that share a time stamp")
     return values
+
+
+def checked_count(value: Any, what: str) -> int:
+    try:
+        if operator.index(value) >= 1:
+            return int(value)
+    except TypeError:
+        pass
+    raise InputError(f"{what} is {value!r}; give a whole number from 1 up")
 
 
 def require_enough(values: np.ndarray, parameters: int) -> None:

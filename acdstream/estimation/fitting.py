@@ -64,8 +64,6 @@ def fit(
             "in a unit that puts the mean between 1e-15 and 1e15"
         )
     _require_varied(regressors)
-    if isinstance(breakpoints, int | float):
-        breakpoints = [breakpoints]
     sample = Sample(
         durations,
         checks.regressor_rows(regressors, tuple(regressors), len(durations)),
@@ -76,7 +74,7 @@ def fit(
     def fit_one(model: str, order: Sequence[int] | str, dist: str) -> FitResult:
         specification = specify(model, order, breakpoints, tuple(regressors))
         if specification.model.threshold:
-            specification = _with_thresholds(specification, sample, breakpoints)
+            specification = _with_thresholds(specification, sample, given=breakpoints is not None)
         return _fit(specification, dist, sample, start, fixed, stable)
 
     if "auto" in map(simple_name, (model, str(order), dist)):
@@ -118,12 +116,10 @@ def _require_varied(regressors: dict[str, np.ndarray]) -> None:
             raise InputError(f"regressor {name!r} is constant, and omega already is; leave it out")
 
 
-def _with_thresholds(
-    specification: Specification, sample: Sample, given: Sequence[float] | None
-) -> Specification:
+def _with_thresholds(specification: Specification, sample: Sample, given: bool) -> Specification:
     """By default the power of ten near the mean: 1 for adjusted durations, as in R's ACDm."""
-    thresholds = given
-    if thresholds is None:
+    thresholds = list(specification.breakpoints)
+    if not given:
         thresholds = [10.0 ** math.floor(math.log10(2 * sample.first_psi))]
         if not 0.05 < (sample.durations <= thresholds[0]).mean() < 0.95:
             thresholds = [float(np.median(sample.durations))]

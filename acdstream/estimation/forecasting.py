@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from acdstream.errors import InputError
+from acdstream.estimation.checks import checked_count
 from acdstream.estimation.paths import branch
 from acdstream.filters import recursion_form as terms
 
@@ -32,7 +33,9 @@ class Forecast:
         return {name: np.asarray(value).tolist() for name, value in fields}
 
 
-def check_request(horizon: int, paths: int, coverage: float) -> None:
+def checked_request(horizon: Any, paths: Any, coverage: float) -> tuple[int, int]:
+    """The horizon and the number of paths."""
+    horizon, paths = checked_count(horizon, "horizon"), checked_count(paths, "paths")
     if not 0 < coverage < 1:
         raise InputError(f"coverage is {coverage!r}; give a probability such as 0.9")
     if horizon * paths > _MOST_DRAWS:
@@ -40,6 +43,7 @@ def check_request(horizon: int, paths: int, coverage: float) -> None:
             f"{paths:,} paths over a horizon of {horizon:,} are more than {_MOST_DRAWS:,} draws; "
             "shorten the horizon, or ask for fewer paths"
         )
+    return horizon, paths
 
 
 def forecast_from(

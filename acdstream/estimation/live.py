@@ -15,12 +15,7 @@ from acdstream.filters import recursion_form as terms
 
 # Live durations have a mean near one.
 FLOOR, CEILING = 1e-3, 1e3
-TABULATED = {
-    "semiparametric": terms.pack(terms.IDENTITY, terms.DURATION, terms.TABLE_OF_PSI, 1, 1, 0),
-    "semiparametricnews": terms.pack(
-        terms.IDENTITY, terms.TABLE_OF_DURATION, terms.NOTHING, 1, 0, 1
-    ),
-}
+TABULATED = {"semiparametric": terms.TABULATED_PSI, "semiparametricnews": terms.TABULATED_NEWS}
 _DURATIONS_PER_PARAMETER = 5
 _TOLERANCE = 1e-3
 _MOST_STEPS = 200

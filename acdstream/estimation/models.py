@@ -188,7 +188,7 @@ class Specification:
 def specify(
     name: str,
     order: Sequence[int] | str = (1, 1),
-    breakpoints: Sequence[float] | None = None,
+    breakpoints: Sequence[float] | float | None = None,
     regressors: Sequence[str] = (),
 ) -> Specification:
     """Check a user's choice of model. AMACD and TAMACD read (p, q) as (p, p, q)."""
@@ -233,12 +233,15 @@ def _checked_order(model: Model, order: Any) -> tuple[int, ...]:
     return lags
 
 
-def _checked_breakpoints(model: Model, breakpoints: Sequence[float] | None) -> tuple[float, ...]:
+def _checked_breakpoints(model: Model, breakpoints: Any) -> tuple[float, ...]:
+    try:
+        points = (1.0,) if breakpoints is None else tuple(map(float, np.ravel(breakpoints)))
+    except (TypeError, ValueError):
+        raise InputError(f"breakpoints {breakpoints!r}: give numbers, such as [0.5, 2]") from None
     if not model.threshold and model.news != terms.SPLINE:
-        if breakpoints is not None and len(breakpoints):
+        if breakpoints is not None and points:
             raise InputError(f"{model.label} has no breakpoints; leave them out")
         return ()
-    points = (1.0,) if breakpoints is None else tuple(float(point) for point in breakpoints)
     if not 1 <= len(points) <= 10 or not (np.diff([0, *points, np.inf]) > 0).all():
         raise InputError(f"breakpoints {points}: give 1 to 10 positive numbers in rising order")
     return points

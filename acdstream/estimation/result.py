@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from acdstream.errors import InputError
 from acdstream.estimation import checks
 from acdstream.estimation.climbing import Summit
 from acdstream.estimation.distributions.base import Seed
-from acdstream.estimation.forecasting import Forecast, check_request, forecast_from
+from acdstream.estimation.forecasting import Forecast, checked_request, forecast_from
 from acdstream.estimation.inference import KINDS, Inference
 from acdstream.estimation.paths import Path, empty_path, trace
 from acdstream.estimation.problem import Problem, conventional
-from acdstream.estimation.simulation import checked_count, generate
+from acdstream.estimation.simulation import draw_innovations, generate
 from acdstream.estimation.summary import notes, summary
 from acdstream.estimation.sweeps import HIGHEST_PSI, Sample
 
@@ -191,13 +190,7 @@ class FitResult:
         return self._trace(self._sample(checks.positive_durations(x), exog, restarts)).psi
 
     def _draw(self, count: int, innovations: Any, seed: Seed) -> np.ndarray:
-        if not isinstance(innovations, str):
-            return checks.positive_durations(innovations)
-        if innovations == "fitted":
-            return self.distribution.sample(count, seed)
-        if innovations == "residuals":
-            return np.random.default_rng(seed).choice(self.residuals, count) / self.residuals.mean()
-        raise InputError(f"innovations is {innovations!r}; choose fitted or residuals")
+        return draw_innovations(count, innovations, seed, self.distribution, self.residuals)
 
     def simulate(
         self,
@@ -212,7 +205,7 @@ class FitResult:
         `innovations` is "fitted" for the fitted distribution, "residuals" to resample the
         residuals, or the innovations themselves.
         """
-        draws = self._draw(self.n if n is None else checked_count(n, "n"), innovations, seed)
+        draws = self._draw(self.n if n is None else checks.checked_count(n, "n"), innovations, seed)
         if len(draws) == self.n and exog is None:
             sample = self.problem.data._replace(durations=draws)
         else:
@@ -233,8 +226,7 @@ class FitResult:
 
         `exog` has a row for each of them. `innovations` is "residuals" or "fitted".
         """
-        horizon, paths = checked_count(horizon, "horizon"), checked_count(paths, "paths")
-        check_request(horizon, paths, coverage)
+        horizon, paths = checked_request(horizon, paths, coverage)
         future = checks.regressor_rows(exog, self.specification.regressors, horizon)
         past = self.problem.data
         state = self._trace(past._replace(regressors=np.vstack([past.regressors, future]))).state

@@ -1,6 +1,5 @@
 """Simulate durations from a model."""
 
-import operator
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -24,14 +23,14 @@ def simulate(
     seed: Seed = None,
     *,
     exog: Any = None,
-    breakpoints: Sequence[float] | None = None,
+    breakpoints: Sequence[float] | float | None = None,
 ) -> np.ndarray:
     """`n` durations from the model's stationary distribution.
 
     `params` holds the model's parameters and then the distribution's, by name or in the order of a
     fit's `params`. Without it, the durations are like diurnally adjusted trades.
     """
-    count = checked_count(n, "n")
+    count = checks.checked_count(n, "n")
     regressors = checks.named_regressors(exog, count)
     specification = specify(model, order, breakpoints, tuple(regressors))
     shapes = [] if isinstance(dist, Distribution) else [each.name for each in family(dist).shapes]
@@ -70,10 +69,14 @@ def generate(
     return psi * sample.durations[skip:]
 
 
-def checked_count(value: Any, what: str) -> int:
-    try:
-        if operator.index(value) >= 1:
-            return int(value)
-    except TypeError:
-        pass
-    raise InputError(f"{what} is {value!r}; give a whole number from 1 up")
+def draw_innovations(
+    count: int, innovations: Any, seed: Seed, fitted: Distribution, residuals: np.ndarray
+) -> np.ndarray:
+    """From the "fitted" distribution, resampled from the "residuals", or as they are given."""
+    if not isinstance(innovations, str):
+        return checks.positive_durations(innovations)
+    if innovations == "fitted":
+        return fitted.sample(count, seed)
+    if innovations == "residuals":
+        return np.random.default_rng(seed).choice(residuals, count) / residuals.mean()
+    raise InputError(f"innovations is {innovations!r}; choose fitted or residuals")

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from acdstream.estimation.result import FitResult
 
 _CANDIDATES_SHOWN = 10
-# By distribution and parameter: above which value it is at its upper bound, and what lies there.
+# By distribution and parameter: the distribution that lies at its upper, or its lower, bound.
 _UPPER_LIMITS = {
     ("gengamma", "kappa"): "log-normal",
     ("genf", "eta"): "generalised gamma",

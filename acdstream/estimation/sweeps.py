@@ -15,6 +15,8 @@ from acdstream.filters.recursion_hints import keep_loops_plain, stack_floats
 LOWEST_PSI, HIGHEST_PSI = 1e-60, 1e60
 _HUGE = 2.0**600
 _LOG_HUGE = math.log(_HUGE)
+# Secants are learnt once a step promises less than this, unless they would change too little.
+_NEAR_THE_TOP, _LEAST_CHANGE = 30, 0.02
 
 
 class Sample(NamedTuple):
@@ -90,7 +92,8 @@ def exponential_score(
     # With a constant form and arrays on the stack, the whole loop runs in registers.
     near_state, near_sums = stack_floats(), stack_floats()
     loglik = _score(PLAIN_ACD, params, near_state, sample, near_sums)
-    for j in range(12):
+    size = unpack(PLAIN_ACD).scored
+    for j in range(size + size * size):
         sums[j] = near_sums[j]
     return loglik
 
@@ -111,7 +114,7 @@ def climb_exponential(
         for j in range(size):
             params[j] = search.trial[j]
         loglik = exponential_score(form, params, state, sample, sums)
-        near = search.progress[PROMISED] < 30 and loglik > search.progress[VALUE]
+        near = search.progress[PROMISED] < _NEAR_THE_TOP and loglik > search.progress[VALUE]
         along = bend = 0.0
         for j in range(size):
             miss[j] = search.gradient[j] - sums[j]
@@ -122,7 +125,7 @@ def climb_exponential(
                 curvature[j, k] = sums[size + max(j, k) * size + min(j, k)] + learnt[j, k]
                 miss[j] -= curvature[j, k] * search.step[k]
             along += miss[j] * search.step[j]
-        if near and bend > 0 and abs(along) > 0.02 * bend:
+        if near and bend > 0 and abs(along) > _LEAST_CHANGE * bend:
             for j in range(size):
                 for k in range(size):
                     learnt[j, k] += miss[j] * miss[k] / along

@@ -12,13 +12,13 @@ import numpy as np
 
 from acdstream.compiled import kernel
 from acdstream.filters.diurnal import KNOT_PHASES, KNOTS
+from acdstream.market import stamps
 
 _DAILY_DECAY = 0.93
 _WEEKLY_DECAY = 0.9
 _LEVEL_DAYS = 10
-_CLIP = (
-    2.5  # a knot counts as at most this many times, or this share of, what the day led to expect
-)
+# A knot counts as at most this many times, or at least this share of, what the day led to expect.
+_CLIP = 2.5
 _CLIP_AFTER_DAYS = 3
 _SPIKE = 1.3
 _BLOCKS = 6  # parts of the day with a weekday factor of their own
@@ -58,10 +58,7 @@ PROFILE = np.dtype(
 )
 
 
-@kernel
-def weekday_of(day: int) -> int:
-    """Monday is 0."""
-    return (day + 3) % 7
+weekday_of = kernel(stamps.weekday_of)
 
 
 @kernel

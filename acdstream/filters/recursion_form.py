@@ -14,8 +14,8 @@ A threshold model holds each of omega, alphas, nus and betas once per regime, si
 spline has no alpha for its first lag. A table is `low, high` and then TABLE_POINTS values at equal
 steps from low to high; it is linear between them and flat outside. The two tabulated forms are
 
-    psi[i] = omega + alpha1 x[i-1] + beta1 table(psi[i-1])        second = TABLE_OF_PSI
-    psi[i] = omega + alpha1 table(x[i-1]) + beta1 psi[i-1]        news = TABLE_OF_DURATION
+    psi[i] = omega + alpha1 x[i-1] + beta1 table(psi[i-1])        TABULATED_PSI
+    psi[i] = omega + alpha1 table(x[i-1]) + beta1 psi[i-1]        TABULATED_NEWS
 
 and both have params = [omega, alpha1, beta1, floor, ceiling, low, high, values...].
 """
@@ -132,3 +132,5 @@ def unpack(form: int) -> Layout:
 
 # numba would type a Python int as a literal, and compile every callee a second time for it.
 PLAIN_ACD = cast(int, np.int64(pack(IDENTITY, DURATION, NOTHING, 1, 0, 1)))
+TABULATED_PSI = pack(IDENTITY, DURATION, TABLE_OF_PSI, 1, 1, 0)
+TABULATED_NEWS = pack(IDENTITY, TABLE_OF_DURATION, NOTHING, 1, 0, 1)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from acdstream.market.exchanges import LAST_DAY, find_exchange
 from acdstream.market.phases import clipped, open_seconds, phased
-from acdstream.market.stamps import DAY, SECOND
+from acdstream.market.stamps import DAY, SECOND, weekday_of
 from acdstream.settings.hours import DAY_SECONDS, Hours, parse_calendar, parse_days, parse_hours
 from acdstream.settings.market import MarketSettings
 
@@ -108,7 +108,7 @@ class TradingCalendar:
     def _trades_on_weekday(self, day: int) -> bool:
         if self._exchange:
             return self._exchange.trades_on_weekday(day)
-        return (day + 3) % 7 in self._parts.weekdays
+        return weekday_of(day) in self._parts.weekdays
 
     def _regular_hours(self, day: int) -> Hours:
         return self._parts.hours or (self._exchange.regular_hours(day) if self._exchange else ())

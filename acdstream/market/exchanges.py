@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from acdstream.errors import InputError
-from acdstream.market.stamps import DAY
+from acdstream.market.stamps import DAY, weekday_of
 from acdstream.settings.hours import DAY_SECONDS, Hours
 
 LAST_DAY = 84_005
@@ -46,7 +46,7 @@ class Exchange:
         return _paired(*edges)
 
     def trades_on_weekday(self, day: int) -> bool:
-        return bool(self._rules.weekmask[(day + 3) % 7] == "1")
+        return bool(self._rules.weekmask[weekday_of(day)] == "1")
 
     @functools.cached_property
     def _rules(self) -> Any:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from typing import Any, TypeVar
 
 SECOND = 10**9
 MINUTE = 60 * SECOND
@@ -9,9 +10,17 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 NEVER = 2**62
 """Later than any stamp, and safe to negate or to add a span to."""
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
+Days = TypeVar("Days", bound=Any)
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FRACTION = re.compile(r"\.(\d+)")
+
+
+def weekday_of(day: Days) -> Days:
+    """0 for Monday, from days since 1970: a number, or an array of them."""
+    return (day + 3) % 7
 
 
 def to_datetime(stamp: int) -> datetime:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from acdstream.errors import InputError
-from acdstream.estimation.adjustment import WEEKDAYS, weekday_of
 from acdstream.estimation.periodic.model import Indices
+from acdstream.market.stamps import WEEKDAYS, weekday_of
 
 QUARTERS = ("Q1", "Q2", "Q3", "Q4")
 _DATE = re.compile(r"\d{4}-(0\d|1[0-2])-[0-3]\d")

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acdstream.estimation.adjustment import WEEKDAYS, weekday_of
 from acdstream.estimation.periodic.activity import Activity, periods
 from acdstream.estimation.periodic.seasons import QUARTERS, Seasons
 from acdstream.market.calendars import TradingCalendar
-from acdstream.market.stamps import DAY, to_datetime
+from acdstream.market.stamps import DAY, WEEKDAYS, to_datetime, weekday_of
 
 _LONGEST_HOLIDAY_DAYS = 30
 

@@ -9,7 +9,6 @@ from acdstream.estimation.semiparametric.procedure import Options, estimate_filt
 from acdstream.estimation.semiparametric.result import SemiparametricFit
 from acdstream.estimation.semiparametric.smoother import BANDWIDTHS
 from acdstream.estimation.semiparametric.table import FORMS
-from acdstream.estimation.simulation import checked_count
 from acdstream.estimation.sweeps import plain_sample
 
 _PARAMETERS = 10
@@ -41,8 +40,10 @@ def fit_semiparametric(
     checks.require_enough(durations, _PARAMETERS)
     if form not in FORMS:
         raise InputError(f"unknown form {form!r}; choose one of {', '.join(FORMS)}")
-    iterations = checked_count(iterations, "iterations")
-    averaged = (iterations + 1) // 2 if averaged is None else checked_count(averaged, "averaged")
+    iterations = checks.checked_count(iterations, "iterations")
+    averaged = (
+        (iterations + 1) // 2 if averaged is None else checks.checked_count(averaged, "averaged")
+    )
     if averaged > iterations:
         raise InputError(f"averaged is {averaged}; give at most the iterations, {iterations}")
     if bandwidth is not None and not bandwidth >= BANDWIDTHS.min():

@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from acdstream.errors import InputError
 from acdstream.estimation import checks
 from acdstream.estimation.distributions.base import Distribution, Seed
 from acdstream.estimation.distributions.table import family
-from acdstream.estimation.forecasting import Forecast, check_request, forecast_from
+from acdstream.estimation.forecasting import Forecast, checked_request, forecast_from
 from acdstream.estimation.semiparametric.algorithm import Estimate
 from acdstream.estimation.semiparametric.procedure import Options
 from acdstream.estimation.semiparametric.refinement import Filter
 from acdstream.estimation.semiparametric.smoother import Floats
-from acdstream.estimation.simulation import checked_count
+from acdstream.estimation.simulation import draw_innovations
 from acdstream.estimation.summary import aligned
 from acdstream.estimation.sweeps import Sample, plain_sample
 
@@ -188,19 +187,13 @@ class SemiparametricFit:
         return self.table.trace(plain_sample(checks.positive_durations(x), self.psi[0])).psi
 
     def _draw(self, count: int, innovations: Any, seed: Seed) -> Floats:
-        if not isinstance(innovations, str):
-            return checks.positive_durations(innovations)
-        if innovations not in ("fitted", "residuals"):
-            raise InputError(f"innovations is {innovations!r}; choose fitted or residuals")
-        if innovations == "fitted":
-            return self.distribution.sample(count, seed)
-        return np.random.default_rng(seed).choice(self.residuals / self.residuals.mean(), count)
+        return draw_innovations(count, innovations, seed, self.distribution, self.residuals)
 
     def simulate(
         self, n: int | None = None, seed: Seed = None, *, innovations: Any = "fitted"
     ) -> Floats:
         """New durations. `innovations` is "fitted", "residuals", or the innovations themselves."""
-        draws = self._draw(self.n if n is None else checked_count(n, "n"), innovations, seed)
+        draws = self._draw(self.n if n is None else checks.checked_count(n, "n"), innovations, seed)
         return draws * self.table.trace(plain_sample(draws, self.psi[0]), generate=True).psi
 
     def forecast(
@@ -213,8 +206,7 @@ class SemiparametricFit:
         seed: Seed = 0,
     ) -> Forecast:
         """The next durations' means and intervals, over simulated paths."""
-        horizon, paths = checked_count(horizon, "horizon"), checked_count(paths, "paths")
-        check_request(horizon, paths, coverage)
+        horizon, paths = checked_request(horizon, paths, coverage)
         draws = self._draw(paths * horizon, innovations, seed).reshape(paths, horizon)
         table, none = self.table, np.empty((horizon, 0))
         return forecast_from(

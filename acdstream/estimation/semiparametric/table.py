@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from acdstream.estimation.models import simple_name
 from acdstream.estimation.paths import Path, empty_path, trace
 from acdstream.estimation.semiparametric.smoother import Floats
 from acdstream.estimation.sweeps import Sample
@@ -40,7 +41,7 @@ class Form:
 FORMS = {
     "psi": Form(
         model="semiparametric",
-        recursion=terms.pack(terms.IDENTITY, terms.DURATION, terms.TABLE_OF_PSI, 1, 1, 0),
+        recursion=terms.TABULATED_PSI,
         equation="psi[i] = gamma x[i-1] + g(psi[i-1])",
         axes=("psi", "g(psi)"),
         slope_name="gamma",
@@ -51,7 +52,7 @@ FORMS = {
     ),
     "news": Form(
         model="semiparametric-news",
-        recursion=terms.pack(terms.IDENTITY, terms.TABLE_OF_DURATION, terms.NOTHING, 1, 0, 1),
+        recursion=terms.TABULATED_NEWS,
         equation="psi[i] = phi(x[i-1]) + lambda psi[i-1]",
         axes=("x", "phi(x)"),
         slope_name="lambda",
@@ -62,6 +63,7 @@ FORMS = {
     ),
 }
 """The paper's (2.7) and (2.16)."""
+FORM_OF_MODEL = {simple_name(form.model): name for name, form in FORMS.items()}
 
 
 @dataclass(frozen=True)
