@@ -1,7 +1,7 @@
 """Fernandes and Grammig's distances between a distribution and a kernel estimate of it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -83,14 +83,8 @@ def check_settings(kind: str, trim: tuple[float, float] | None, holdout: float =
 class Estimate:
     """The kernel estimate of the residuals' density or hazard, at each residual in rising order."""
 
-    def __init__(self, residuals: np.ndarray, kind: str, bandwidth_scale: float = 1.0) -> None:
-        if not 1e-3 <= bandwidth_scale <= 1e3:
-            raise InputError(f"bandwidth_scale must be 0.001 to 1000, found {bandwidth_scale}")
-        if len(residuals) < _FEWEST:
-            raise InputError(f"a D- or H-test needs {_FEWEST} durations, found {len(residuals)}")
-        self.kind, self.points = KINDS[kind], np.sort(residuals)
-        count = len(residuals)
-        self.smoothed = self.kind.smooth(self.points, bandwidth_scale)
+    def __init__(self, kind: Kind, points: np.ndarray, smoothed: Smoothed) -> None:
+        self.kind, self.points, self.smoothed, count = kind, points, smoothed, len(points)
         self.survival = np.arange(count, 0, -1) / count if self.kind.hazard else np.ones(count)
         self.curve = self.smoothed.density / self.survival
 
@@ -117,3 +111,16 @@ class Estimate:
         distance = np.square(np.minimum(implied[kept], 1e100) - self.curve[kept]).sum()
         mean, variance = _E_K * noise[kept].sum() / count, 2 * _V_K * spread[kept].sum() / count
         return float((distance - mean) / math.sqrt(variance))
+
+
+def estimates(
+    residuals: np.ndarray, kinds: Sequence[str], bandwidth_scale: float = 1.0
+) -> list[Estimate]:
+    """One for each kind. A D-test and an H-test with the same kernel share its work."""
+    if not 1e-3 <= bandwidth_scale <= 1e3:
+        raise InputError(f"bandwidth_scale must be 0.001 to 1000, found {bandwidth_scale}")
+    if len(residuals) < _FEWEST:
+        raise InputError(f"a D- or H-test needs {_FEWEST} durations, found {len(residuals)}")
+    points, chosen = np.sort(residuals), [KINDS[kind] for kind in kinds]
+    smoothed = {smooth: smooth(points, bandwidth_scale) for smooth in {k.smooth for k in chosen}}
+    return [Estimate(kind, points, smoothed[kind.smooth]) for kind in chosen]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from acdstream.diagnostics.distances import KINDS, Estimate, check_settings
+from acdstream.diagnostics.distances import KINDS, Estimate, check_settings, estimates
 from acdstream.diagnostics.refitting import Fit, problem_of
 from acdstream.errors import InputError
 from acdstream.estimation.constraints import gather
@@ -67,7 +67,7 @@ def minimum_distance(
     if not free.any():
         raise InputError(f"this {law.label} fit has no shape to estimate; try the Weibull")
     check_settings(kind, trim)
-    estimate = Estimate(fit.residuals, kind, bandwidth_scale)
+    (estimate,) = estimates(fit.residuals, [kind], bandwidth_scale)
     kept = estimate.kept(trim)
     limits = gather(law.limits(), len(free)).on(free)
 

@@ -37,8 +37,8 @@ def sample_of(fit: Fit) -> Sample:
 def part(sample: Sample, begin: int, end: int) -> Sample:
     """Durations `begin` to `end`, with their regressors and restarts."""
     durations = sample.durations[begin:end]
-    inside = sample.edges[(sample.edges > begin) & (sample.edges < end)]
-    edges = np.concatenate(([begin], inside, [end])) - begin
+    inside = [edge - begin for edge in sample.edges.tolist() if begin < edge < end]
+    edges = np.array([0, *inside, end - begin])
     return Sample(durations, sample.regressors[begin:end], edges, durations.sum() / (end - begin))
 
 

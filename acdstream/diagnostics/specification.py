@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from acdstream.diagnostics.bootstrap import REPLICATIONS, Progress, bootstrap_p_values
-from acdstream.diagnostics.distances import KINDS, Estimate, check_settings
+from acdstream.diagnostics.distances import KINDS, check_settings, estimates
 from acdstream.diagnostics.outcome import Outcome
 from acdstream.diagnostics.refitting import (
     Fit,
@@ -66,8 +66,8 @@ def specification_tests(
         known = sample is whole and not holdout
         fitted = fit if known else refit_like(fit, part(sample, 0, split))
         residuals = residuals_along(fitted, sample)[split:] if holdout else fitted.residuals
-        estimates = [Estimate(residuals, kind, bandwidth_scale) for kind in kinds]
-        return [each.score(each.implied(fitted.distribution), trim) for each in estimates]
+        found = estimates(residuals, kinds, bandwidth_scale)
+        return [each.score(each.implied(fitted.distribution), trim) for each in found]
 
     def draw(random: np.random.Generator) -> list[float]:
         return scores(with_durations(whole, fit.simulate(seed=random)))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
-from acdstream.diagnostics.distances import Estimate
+from acdstream.diagnostics.distances import estimates
 from acdstream.estimation.fitting import fit
 from acdstream.estimation.simulation import simulate
 from benchmarks.papers.cells import Cell, Effort, Table, rate_of
@@ -69,8 +69,8 @@ def tables(effort: Effort) -> Iterator[Table]:
 
 def _scores(durations: np.ndarray, dist: str) -> list[float]:
     fitted, scores = fit(durations, dist=dist, stable=True, warn=False), []
-    for kind, trims in PRINTED.items():
-        estimate = Estimate(fitted.residuals, kind)
+    found = estimates(fitted.residuals, list(PRINTED))
+    for estimate, trims in zip(found, PRINTED.values(), strict=True):
         implied = estimate.implied(fitted.distribution)
         scores += [estimate.score(implied, trim) for trim in trims]
     return scores

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from acdstream.diagnostics.distances import KINDS, Estimate
+from acdstream.diagnostics.distances import KINDS, estimates
 from acdstream.diagnostics.specification import specification_test, specification_tests
 from acdstream.errors import InputError
 from acdstream.estimation.distributions.table import distribution
@@ -31,8 +31,8 @@ def test_the_default_is_theorem_1_on_log_residuals(durations):
 @pytest.mark.parametrize("kind", KINDS)
 def test_statistics_are_near_standard_normal_when_nothing_is_estimated(kind):
     law = distribution("weibull", gamma=1.2)
-    estimates = [Estimate(law.sample(5000, seed), kind) for seed in range(200)]
-    scores = [each.score(each.implied(law), None) for each in estimates]
+    found = [estimates(law.sample(5000, seed), [kind])[0] for seed in range(200)]
+    scores = [each.score(each.implied(law), None) for each in found]
     assert np.mean(scores) == pytest.approx(0, abs=0.3)
     assert np.std(scores) == pytest.approx(1, abs=0.2)
 
@@ -47,11 +47,17 @@ def test_out_of_sample_judges_the_last_part_by_a_fit_to_the_first():
     first = simulate(2000, params=(0.2, 0.1, 0.7, 1.0), dist="weibull", seed=0)
     x = np.r_[first, simulate(1000, params=(0.2, 0.1, 0.7, 1.5), dist="weibull", seed=1)]
     early = fit(first, dist="weibull")
-    estimate = Estimate((x / early.filter(x))[2000:], "d-log")
+    (estimate,) = estimates((x / early.filter(x))[2000:], ["d-log"])
     outcome = specification_test(fit(x, dist="weibull"), holdout=1 / 3, bootstrap=0)
     expected = estimate.score(estimate.implied(early.distribution), None)
     assert outcome.statistic == pytest.approx(expected, rel=1e-3)
     assert outcome.p_value < 1e-6
+
+
+def test_a_statistic_is_the_same_alone_and_among_the_five(durations):
+    fitted = fit(durations, dist="weibull")
+    alone = [specification_test(fitted, kind, bootstrap=0) for kind in KINDS]
+    assert specification_tests(fitted, bootstrap=0) == alone
 
 
 def test_trimming_hides_a_flaw_in_the_trimmed_tail():

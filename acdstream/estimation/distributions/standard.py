@@ -58,6 +58,8 @@ class LogGamma:
 
     def tail(self, z: np.ndarray, upper: bool) -> np.ndarray:
         shape = float(self.shape)
+        if shape == 1:
+            return np.exp(-np.exp(z)) if upper else -np.expm1(-np.exp(z))
         return (special.gammaincc if upper else special.gammainc)(shape, shape * np.exp(z))
 
     def point(self, probability: np.ndarray, upper: bool) -> np.ndarray:
@@ -87,6 +89,9 @@ class LogBetaPrime:
 
     def tail(self, z: np.ndarray, upper: bool) -> np.ndarray:
         above, below = float(self.above), float(self.below)
+        if above == 1:
+            log_survival = -below * np.logaddexp(0.0, z)
+            return np.exp(log_survival) if upper else -np.expm1(log_survival)
         low, high = special.betainc, special.betaincc
         return np.where(
             z < 0,
