@@ -13,8 +13,9 @@ from acdstream.estimation.sweeps import HIGHEST_PSI, LOWEST_PSI, Sample
 from acdstream.estimation.vectorised import add_products
 from acdstream.filters.recursion_form import ASYMMETRIC, DURATION, NOTHING
 
-# Small enough that hardly any residual crosses a kink of the news within it.
-_NUDGE = 1e-10
+# Rounding spoils a difference over less than the first. Yet where the news has kinks, the step must
+# be so small that hardly any residual crosses one within it.
+_NUDGE, _NUDGE_AMONG_KINKS = 1e-8, 1e-10
 
 
 class Evaluation(NamedTuple):
@@ -116,9 +117,10 @@ class Likelihood:
         nudged = slice(at.beta, at.asymmetry) if linear else slice(self.scored)
         bend = -self.moments(pull) if linear else np.empty((self.scored, self.scored))
         state, moved = np.empty_like(self.path.state), np.empty(self.scored)
+        nudge = _NUDGE if self.specification.smooth else _NUDGE_AMONG_KINKS
         for j in range(self.scored)[nudged]:
             params = self._params(point)
-            params[j] += _NUDGE * max(abs(point[j]), 1.0)
+            params[j] += nudge * max(abs(point[j]), 1.0)
             weigh_gradients(self.specification.form, params, state, self.sample, pull, moved)
             bend[j] = (moved - gradient[: self.scored]) / (params[j] - point[j])
         bend[:, nudged] = bend[nudged].T

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from acdstream.errors import InputError
 from acdstream.estimation.distributions.table import DISTRIBUTIONS
 from acdstream.estimation.fitting import fit
 from acdstream.estimation.likelihood import Likelihood
@@ -111,6 +112,26 @@ def test_errors_and_scores_are_in_the_users_units(model):
     np.testing.assert_allclose(result.covariance().diagonal(), inverse.diagonal(), rtol=0.01)
     sandwich = np.sqrt((inverse @ scores.T @ scores @ inverse).diagonal())
     np.testing.assert_allclose(list(result.robust_std_errors.values()), sandwich, rtol=0.01)
+
+
+@pytest.mark.parametrize("model", ["acd", "lacd1", "bcacd"])
+def test_errors_keep_their_digits_where_a_needless_lag_makes_a_ridge(model):
+    result = fit(simulate(4000, model, (1, 1), PARAMS[model], seed=3), model, (2, 2), warn=False)
+    point = np.array(list(result.params.values()))
+    sample = plain_sample(result.durations, result.durations.mean())
+    likelihood = Likelihood(result.specification, DISTRIBUTIONS["exponential"], sample)
+    hessian = differences(lambda at: likelihood.evaluate(at).gradient, point, 1e-7)
+    expected = np.linalg.inv(-hessian).diagonal()
+    np.testing.assert_allclose(result.covariance().diagonal(), expected, rtol=5e-5)
+
+
+def test_a_lone_breakpoint_needs_no_list():
+    durations = simulate(500, "tacd", seed=0, breakpoints=2)
+    np.testing.assert_array_equal(durations, simulate(500, "tacd", seed=0, breakpoints=[2.0]))
+    result = fit(durations, "tacd", breakpoints=np.int64(2), warn=False)
+    assert result.specification.breakpoints == (2.0,)
+    with pytest.raises(InputError, match="give numbers"):
+        fit(durations, "tacd", breakpoints=["low"])
 
 
 def _logliks(likelihood, point):
