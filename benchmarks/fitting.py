@@ -1,8 +1,6 @@
 """Cold fits with standard errors: beside arch, and other distributions beside the exponential."""
 
-import functools
-import time
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +8,7 @@ from arch import arch_model
 
 from acdstream.estimation.fitting import fit
 from benchmarks.rows import Row
+from benchmarks.turns import least_milliseconds
 
 _DURATIONS = Path(__file__).resolve().parents[2] / "shared/data/durations/acdm_adjusted.csv"
 
@@ -38,31 +37,15 @@ def _require_same_optimum(durations: np.ndarray) -> None:
         raise RuntimeError(f"arch reached a log-likelihood of {peer.loglik}, and we {ours.loglik}")
 
 
-def _least_milliseconds(works: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """CPU time, taking turns so that a busy machine slows all alike."""
-    least = dict.fromkeys(works, np.inf)
-    for _ in range(rounds):
-        for name, work in works.items():
-            began = time.process_time()
-            work()
-            least[name] = min(least[name], 1e3 * (time.process_time() - began))
-    return least
-
-
 def measure() -> list[Row]:
     real, rows = np.loadtxt(_DURATIONS, skiprows=1), []
     for count, rounds in ((len(real), 9), (1_000_000, 2)):
         durations = np.resize(real, count)
         _require_same_optimum(durations)
-        works: dict[str, Callable[[], object]] = {
-            dist: functools.partial(_ours, durations, dist)
-            for dist in ("exponential", "weibull", "burr")
-        }
-        spent = _least_milliseconds({**works, "arch": functools.partial(_peer, durations)}, rounds)
-        ours, peer = spent["exponential"], spent["arch"]
+        works = [partial(_ours, durations, dist) for dist in ("exponential", "weibull", "burr")]
+        ours, weibull, burr, peer = least_milliseconds([*works, partial(_peer, durations)], rounds)
         work = f"ACD(1,1) with standard errors, {count:,} durations"
         rows.append(Row(f"Exponential {work}", "arch", ours, peer, "ms", peer / ours, 20, True))
-        for dist in ("weibull", "burr"):
-            name, ratio = f"{dist.title()} {work}", spent[dist] / ours
-            rows.append(Row(name, "our exponential fit", spent[dist], ours, "ms", ratio, 6, False))
+        for name, spent in (f"Weibull {work}", weibull), (f"Burr {work}", burr):
+            rows.append(Row(name, "our exponential fit", spent, ours, "ms", spent / ours, 6, False))
     return rows
