@@ -1,6 +1,5 @@
 """`acdstream run` against a broker: its rate beside the bare client's, and its latency."""
 
-import gc
 import itertools
 import tempfile
 import threading
@@ -23,9 +22,9 @@ from acdstream.connectors.store.records import Progress
 from acdstream.connectors.store.store import Store
 from acdstream.engine.records import StatePart
 from acdstream.engine.stream import Stream
+from acdstream.lifetime import collect_seldom
 from acdstream.market.stamps import DAY, SECOND, from_rfc3339
 from acdstream.market.ticks import TickBatch
-from acdstream.service.consumer import OBJECTS_BETWEEN_COLLECTIONS
 from acdstream.settings.loading import Settings, load_settings
 from acdstream.settings.service_secrets import reveal
 from benchmarks.rows import Row
@@ -97,15 +96,13 @@ def bare_seconds(settings: Settings, client: str) -> float:
         )
         consumer.subscribe([str(settings.topic)])
         poll = lambda: len(consumer.consume(interface.POLL_MESSAGES, 0.02))  # noqa: E731
-    thresholds = gc.get_threshold()
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    collect_seldom()
     count, started = 0, time.monotonic()
     while count < BACKLOG_MESSAGES:
         if not consumer.assignment():
             started = time.monotonic()
         count += poll()
     seconds = time.monotonic() - started
-    gc.set_threshold(*thresholds)
     consumer.close()
     return seconds
 

@@ -12,6 +12,7 @@ from acdstream.api.frames import alert_frame, day_frame, model_frame
 from acdstream.connectors.files.reader import TickReader, ticks_from_frame
 from acdstream.replay.backtest import Backtest, replay_batches
 from acdstream.replay.results import make_folder, summarise, write_results
+from acdstream.replay.workers import start_workers
 from acdstream.settings.loading import validate_settings
 
 
@@ -60,9 +61,10 @@ def backtest(ticks: Any, *, processes: int = 1, **settings: Any) -> BacktestResu
     chosen = validate_settings(settings)
     if isinstance(ticks, str | os.PathLike):
         ticks = [ticks]
-    if isinstance(ticks, list | tuple):
-        reader = TickReader([os.fspath(source) for source in ticks], chosen)
-        run = replay_batches(reader.batches(), chosen, processes)
-        return BacktestResult(run, summarise(run, reader.report.to_json(), reader.notes))
-    run = replay_batches([ticks_from_frame(ticks, chosen)], chosen, processes)
+    with start_workers(chosen, processes) as workers:
+        if isinstance(ticks, list | tuple):
+            reader = TickReader([os.fspath(source) for source in ticks], chosen)
+            run = replay_batches(reader.batches(), chosen, workers)
+            return BacktestResult(run, summarise(run, reader.report.to_json(), reader.notes))
+        run = replay_batches([ticks_from_frame(ticks, chosen)], chosen, workers)
     return BacktestResult(run, summarise(run))

@@ -10,6 +10,7 @@ from typer.core import TyperGroup
 
 from acdstream import __version__
 from acdstream.errors import AcdstreamError, InputError
+from acdstream.lifetime import collect_seldom
 
 # Each name is a module of this package with a function of the same name. A module imports what is
 # slow to load inside that function, so that --help stays quick.
@@ -66,6 +67,7 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 for success, 2 for bad input or settings, 1 for anything else."""
+    collect_seldom()
     try:
         app(arguments, prog_name="acdstream")
     except BrokenPipeError:

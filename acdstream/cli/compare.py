@@ -138,8 +138,12 @@ def _replayed(files: list[str], settings: "Settings", processes: int) -> "Run":
     from acdstream.replay.backtest import replay_batches
     from acdstream.replay.comparison import Run
     from acdstream.replay.results import summarise
+    from acdstream.replay.workers import start_workers
 
     reader = TickReader(files, settings)
-    with progress_bar("Replaying", lambda: reader.total) as progress:
-        backtest = replay_batches(reader.batches(), settings, processes, None, progress, prepare)
+    with (
+        start_workers(settings, processes) as workers,
+        progress_bar("Replaying", lambda: reader.total) as progress,
+    ):
+        backtest = replay_batches(reader.batches(), settings, workers, progress, prepare)
     return Run(backtest.alerts, summarise(backtest, notes=reader.notes))

@@ -56,6 +56,7 @@ def evaluate(
     from acdstream.replay.evaluation.known import read_known_events, read_marks
     from acdstream.replay.evaluation.sweep import Sweep
     from acdstream.replay.results import make_folder, replace_file, summarise
+    from acdstream.replay.workers import start_workers
     from acdstream.settings.engine import EngineSettings
     from acdstream.settings.loading import load_settings
 
@@ -75,14 +76,15 @@ def evaluate(
     for text in reader.notes:
         note(text)
     make_folder(out)
+    with start_workers(settings, processes, scheduler) as workers:
 
-    def replay(batch: TickBatch, chosen: EngineSettings) -> Backtest:
-        return replay_batches([batch], chosen, processes, scheduler, prepare=prepare)
+        def replay(batch: TickBatch, chosen: EngineSettings) -> Backtest:
+            return replay_batches([batch], chosen, workers, prepare=prepare)
 
-    sweep = Sweep(ticks, settings, replay, [*events, *acknowledged] or None, seed)
-    backtest = replay(ticks, settings)
-    with progress_bar("Evaluating", lambda: sweep.steps(swept, rules)) as progress:
-        evaluation = sweep.run(swept, rules, marked_false, progress)
+        sweep = Sweep(ticks, settings, replay, [*events, *acknowledged] or None, seed)
+        backtest = replay(ticks, settings)
+        with progress_bar("Evaluating", lambda: sweep.steps(swept, rules)) as progress:
+            evaluation = sweep.run(swept, rules, marked_false, progress)
     evaluation = {"format_version": _EVALUATION_VERSION, **evaluation}
     text = json.dumps(evaluation, indent=2) + "\n"
     replace_file(out / "evaluation.json", text)

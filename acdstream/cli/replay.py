@@ -1,12 +1,17 @@
 """`acdstream replay`."""
 
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from acdstream.cli import options
 from acdstream.cli.input_options import with_input_flags
 from acdstream.errors import InputError
+
+if TYPE_CHECKING:
+    from acdstream.market.ticks import TickBatch
+    from acdstream.settings.loading import Settings
 
 _TOPIC = "From a Kafka topic"
 
@@ -51,11 +56,7 @@ def replay(
 
     Example: `acdstream replay trades.csv --calendar XNYS --alerts-per-day 0.5`
     """
-    from acdstream.cli.backtests import prepare, progress_bar, save, show
-    from acdstream.connectors.files.reader import TickReader
-    from acdstream.market.calendars import TradingCalendar
-    from acdstream.replay.backtest import replay_batches
-    from acdstream.replay.results import make_folder, summarise
+    from acdstream.replay.workers import start_workers
     from acdstream.settings.loading import load_settings
 
     settings = load_settings(
@@ -67,27 +68,35 @@ def replay(
         topic=topic,
         input=input_flags,
     )
-    zone = TradingCalendar(settings).zone
     if files and (topic or first or last):
         raise InputError("--topic, --from and --to read from Kafka: give them or files, not both")
     if not files and not (settings.brokers and settings.topic):
         raise InputError("nothing to replay: give tick files, or --brokers and --topic")
-    reader = TickReader(files, settings) if files else None
-    if reader:
-        batches = reader.batches()
-    else:
-        from acdstream.connectors.kafka.history import topic_batches
+    with start_workers(settings, processes, scheduler) as workers:
+        # The workers load these at the same time.
+        from acdstream.cli.backtests import prepare, progress_bar, save, show
+        from acdstream.connectors.files.reader import TickReader
+        from acdstream.replay.backtest import replay_batches
+        from acdstream.replay.results import make_folder, summarise
 
-        span = _stamp("--from", first, zone, end=False), _stamp("--to", last, zone, end=True)
-        batches = topic_batches(settings, *span)
-
-    make_folder(out)
-    with progress_bar("Replaying", lambda: reader.total if reader else None) as progress:
-        backtest = replay_batches(batches, settings, processes, scheduler, progress, prepare)
+        reader = TickReader(files, settings) if files else None
+        batches = reader.batches() if reader else _from_topic(settings, first, last)
+        make_folder(out)
+        with progress_bar("Replaying", lambda: reader.total if reader else None) as progress:
+            backtest = replay_batches(batches, settings, workers, progress, prepare)
     reading, notes = (reader.report.to_json(), reader.notes) if reader else ({}, [])
     summary = summarise(backtest, reading, notes)
     save(out, backtest, summary, not no_report)
     show(out, backtest, summary, as_json)
+
+
+def _from_topic(settings: "Settings", first: str | None, last: str | None) -> "Iterator[TickBatch]":
+    from acdstream.connectors.kafka.history import topic_batches
+    from acdstream.market.calendars import TradingCalendar
+
+    zone = TradingCalendar(settings).zone
+    span = _stamp("--from", first, zone, end=False), _stamp("--to", last, zone, end=True)
+    return topic_batches(settings, *span)
 
 
 def _stamp(flag: str, text: str | None, zone: Any, end: bool) -> int | None:

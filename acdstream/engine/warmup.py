@@ -6,9 +6,12 @@ from acdstream.compiled import is_cached
 from acdstream.engine.evidence import gather_evidence
 from acdstream.engine.step import take_groups
 from acdstream.engine.stream import Stream, review
+from acdstream.market.calendars import TradingCalendar
 from acdstream.market.stamps import DAY
 from acdstream.market.ticks import TickBatch
 from acdstream.settings.engine import EngineSettings
+
+_ANY_TIME = 20_000 * DAY
 
 
 def compile_kernels(settings: EngineSettings) -> None:
@@ -25,6 +28,12 @@ def compile_kernels(settings: EngineSettings) -> None:
     engine = stream.engine
     engine.refits.explain(0)
     gather_evidence(engine.table.tables, 0, engine.schedule, 0, int(time[-1]), None)()
+
+
+def warm_up(settings: EngineSettings) -> None:
+    """Do all that is slow the first time: the kernels, and the calendar's holidays."""
+    compile_kernels(settings)
+    TradingCalendar(settings).intervals(_ANY_TIME, _ANY_TIME)
 
 
 def is_compiled() -> bool:

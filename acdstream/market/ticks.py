@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -64,8 +64,8 @@ class TickBatch:
     @classmethod
     def join(cls, batches: Sequence["TickBatch"]) -> Self:
         """One batch with the ticks of all, in the order given."""
-        if not batches:
-            return cls.empty()
+        if len(batches) < 2:
+            return cast(Self, batches[0]) if batches else cls.empty()
         symbols = batches[0].symbols
         codes = [batch.code for batch in batches]
         if any(batch.symbols is not symbols for batch in batches):

@@ -1,7 +1,7 @@
 """Past ticks through the engine, in one process or spread over many."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from acdstream.engine.records import Alert, DayRecord, ModelRecord, Output, alert_order
@@ -9,7 +9,8 @@ from acdstream.engine.stream import Front, Stream, review
 from acdstream.market.calendars import TradingCalendar
 from acdstream.market.schedule import Schedule
 from acdstream.market.ticks import TickBatch
-from acdstream.replay.shards import dask_shards, local_shards
+from acdstream.replay.shards import Shards
+from acdstream.replay.workers import Worker
 from acdstream.settings.engine import EngineSettings
 
 
@@ -34,8 +35,7 @@ class Backtest:
 def replay_batches(
     batches: Iterable[TickBatch],
     settings: EngineSettings,
-    processes: int = 1,
-    scheduler: str | None = None,
+    workers: Sequence[Worker] = (),
     progress: Callable[[int], None] | None = None,
     prepare: Callable[[EngineSettings], None] | None = None,
 ) -> Backtest:
@@ -44,16 +44,15 @@ def replay_batches(
     `prepare` is called once the first batch has been read, so that bad input is refused first.
     """
     batches = _after_the_first(batches, lambda: prepare(settings) if prepare else None)
-    if processes == 1 and scheduler is None:
-        stream = Stream(settings)
-        backtest = _drive(stream, batches, settings, lambda: None, progress)
-        backtest.usual_days = stream.usual_days(stream.engine.table.names)
+    if workers:
+        shards = Shards(settings, workers)
+        front = Front(settings, shards, Schedule(TradingCalendar(settings)))
+        backtest = _drive(front, batches, settings, progress)
+        backtest.usual_days = shards.usual_days()
     else:
-        pool = dask_shards(settings, scheduler) if scheduler else local_shards(settings, processes)
-        with pool as shards:
-            front = Front(settings, shards, Schedule(TradingCalendar(settings)))
-            backtest = _drive(front, batches, settings, shards.wait, progress)
-            backtest.usual_days = shards.usual_days()
+        stream = Stream(settings)
+        backtest = _drive(stream, batches, settings, progress)
+        backtest.usual_days = stream.usual_days(stream.engine.table.names)
     backtest.usual_days = dict(sorted(backtest.usual_days.items()))
     return backtest
 
@@ -69,7 +68,6 @@ def _drive(
     front: Front,
     batches: Iterable[TickBatch],
     settings: EngineSettings,
-    wait: Callable[[], None],
     progress: Callable[[int], None] | None,
 ) -> Backtest:
     whole, first = Output(), None
@@ -91,7 +89,6 @@ def _drive(
             progress(len(batch))
     if front.latest is not None:
         front.finish(front.latest)
-    wait()
     collect()
     return Backtest(
         settings,

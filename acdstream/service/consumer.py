@@ -1,6 +1,5 @@
 """One consumer, put together: the store, the server, the sinks, the workers and the poll loop."""
 
-import gc
 import threading
 import time
 from concurrent.futures import wait
@@ -11,8 +10,8 @@ from acdstream.connectors.messages import MessageDecoder
 from acdstream.connectors.metrics import Metrics
 from acdstream.connectors.sinks.kinds import make_sinks
 from acdstream.connectors.store.store import Store
-from acdstream.engine.warmup import compile_kernels, is_compiled
-from acdstream.market.calendars import TradingCalendar
+from acdstream.engine.warmup import compile_kernels, is_compiled, warm_up
+from acdstream.lifetime import collect_seldom
 from acdstream.service.couriers import delivering
 from acdstream.service.holdings import Holdings
 from acdstream.service.housekeeping import Housekeeper
@@ -26,14 +25,13 @@ from acdstream.settings.loading import Settings
 from acdstream.settings.service_secrets import reveal
 
 _LOOK_SECONDS = 0.1
-OBJECTS_BETWEEN_COLLECTIONS = 200_000
-"""A poll makes an object for each message, and none is in a cycle."""
 
 
 def consume(
     settings: Settings, stop: threading.Event, until_idle_seconds: float | None = None
 ) -> None:
     """Monitor a share of the topic until `stop` is set, or the topic has been idle for so long."""
+    collect_seldom()
     topic = topic_of(settings)
     sinks = make_sinks(settings)
     # Tries the calendar and the [input] table, and compiles what reads messages.
@@ -55,14 +53,11 @@ def consume(
         pool = None
         if settings.refit_workers:
             pool = stack.enter_context(RefitPool(settings.refit_workers, settings, metrics))
-        compile_kernels(settings)
-        TradingCalendar(settings).intervals(time.time_ns(), time.time_ns())  # slow the first time
+        warm_up(settings)
         while pool and wait(pool.started, _LOOK_SECONDS).not_done and not stop.is_set():
             health.beat_seconds = time.monotonic()
         holdings = Holdings(store, settings, pool, metrics)
         wake = stack.enter_context(delivering(store.database, sinks, settings, metrics, stop))
-        stack.callback(gc.set_threshold, *gc.get_threshold())
-        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
         group = settings.group or f"acdstream-{store.facts()['id']}"
         log(

@@ -10,9 +10,9 @@ from multiprocessing.process import BaseProcess
 from acdstream.connectors.kafka.clients import connect, topic_of
 from acdstream.connectors.store.store import Store
 from acdstream.errors import AcdstreamError, InputError
+from acdstream.lifetime import stop_on_signals
 from acdstream.market.ticks import TickBatch
 from acdstream.service.consumer import consume
-from acdstream.service.lifetime import stop_on_signals
 from acdstream.service.logs import log, logging_to_stderr, logs_are_json
 from acdstream.service.priming import prime
 from acdstream.settings.loading import Settings

@@ -3,7 +3,6 @@
 import multiprocessing
 import multiprocessing.connection
 import os
-import signal
 import threading
 import time
 import weakref
@@ -20,7 +19,7 @@ from typing import Any
 
 from acdstream.connectors.metrics import Metrics
 from acdstream.engine.warmup import compile_kernels
-from acdstream.service.lifetime import when_parent_ends
+from acdstream.lifetime import serve_parent
 from acdstream.service.logs import log
 from acdstream.settings.engine import EngineSettings
 
@@ -95,8 +94,7 @@ class _Crew(Executor):
 
 
 def _prepare(settings: EngineSettings) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    when_parent_ends(lambda: os._exit(1))
+    serve_parent()
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     compile_kernels(settings)

@@ -13,12 +13,12 @@ import numpy as np
 from acdstream.connectors.store.database import write_facts
 from acdstream.connectors.store.store import Store
 from acdstream.errors import InputError
+from acdstream.lifetime import stop_on_signals
 from acdstream.market.calendars import TradingCalendar
 from acdstream.market.stamps import SECOND
 from acdstream.market.ticks import TickBatch
 from acdstream.replay.demo_data import planted_incidents
 from acdstream.service.holdings import Holdings
-from acdstream.service.lifetime import stop_on_signals
 from acdstream.service.server import Health, listen, make_app, serving
 from acdstream.service.web.answers import NOTICE
 from acdstream.settings.loading import Settings

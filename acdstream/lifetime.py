@@ -1,13 +1,31 @@
-"""When a process should stop."""
+"""How a process runs, and when it should stop."""
 
+import atexit
+import gc
 import multiprocessing
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
-def when_parent_ends(action: Callable[[], object]) -> None:
+
+def collect_seldom() -> None:
+    """Spare a process of ours most garbage collections: its many objects are seldom in cycles."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # the last collection would take half a second
+
+
+def serve_parent() -> None:
+    """Make this process a worker, which leaves Ctrl-C to its parent and never outlives it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _when_parent_ends(lambda: os._exit(1))
+    collect_seldom()
+
+
+def _when_parent_ends(action: Callable[[], object]) -> None:
     """Call `action` once the parent process is gone, even after kill -9."""
     if (parent := multiprocessing.parent_process()) is None:
         return
@@ -31,7 +49,7 @@ def stop_on_signals() -> Iterator[threading.Event]:
         threading.Thread(target=stop.set).start()
 
     before = {number: signal.signal(number, handle) for number in (signal.SIGTERM, signal.SIGINT)}
-    when_parent_ends(stop.set)
+    _when_parent_ends(stop.set)
     try:
         yield stop
     finally:
