@@ -41,15 +41,16 @@ def allocating(function: Function) -> Function:
     return cast(Function, _Kernel(function, _nrt=True, forceinline=False))
 
 
-@intrinsic
-def copy_record(typing: Any, target: Any, source: Any) -> Any:
-    """In a kernel, in place of an assignment, which numba compiles to an instruction a byte."""
-
+def _copying(typing: Any, target: Any, source: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, records: Any) -> None:
         size = context.get_constant(numba.intp, source.size)
-        cgutils.raw_memcpy(builder, *records, size, 1)
+        cgutils.raw_memcpy(builder, records[0], records[1], size, 1)
 
     return (numba.void(target, source), generate) if target == source else None
+
+
+copy_record = cast(Callable[[Any, Any], None], intrinsic(_copying))
+"""In a kernel, in place of an assignment, which numba compiles to an instruction a byte."""
 
 
 class _Kernel:

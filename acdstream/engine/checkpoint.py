@@ -83,7 +83,8 @@ class Checkpoints:
 
     def note(self, output: Output) -> None:
         """What a symbol puts out is stored with its state, so that the journal never repeats it."""
-        self._urgent.update(each.symbol for each in (*output.alerts, *output.models))
+        self._urgent.update(alert.symbol for alert in output.alerts)
+        self._urgent.update(model.symbol for model in output.models)
         self._urgent.update(output.new_symbols)
 
     def changes(self, whole: bool) -> list[StatePart]:

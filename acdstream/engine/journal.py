@@ -61,7 +61,7 @@ class Journal:
     def restore(self, pages: range, bodies: Mapping[str, bytes]) -> TickBatch:
         """The ticks to feed again, each symbol's in order."""
         void: set[str] = set()
-        batches, first_page = [], {}
+        batches, first_page = [], dict[str, int]()
         for number in reversed(pages):
             if _name(number) not in bodies:
                 raise StateError(f"the stored state is corrupt: part {_name(number)!r} is missing")

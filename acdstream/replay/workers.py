@@ -60,7 +60,7 @@ def _in_thread(thread: Executor, build: Callable[[], Any]) -> Call:
 
 def _in_process(pool: Executor, build: Callable[[], Any]) -> Call:
     pool.submit(_settle, build)
-    return functools.partial(pool.submit, _call_resident)
+    return lambda method, *arguments: pool.submit(_call_resident, method, *arguments)
 
 
 _resident: Any

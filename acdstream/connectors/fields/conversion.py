@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from acdstream.connectors.fields.cells import Cells
 from acdstream.connectors.fields.faults import Fault, Rows, faults_where, quoted
 from acdstream.connectors.fields.kinds import QUOTE, TRADE
 from acdstream.connectors.fields.moments import as_text, joined
@@ -16,7 +17,7 @@ from acdstream.connectors.fields.names import fraction_unit
 from acdstream.connectors.fields.numbers import NumberReader
 from acdstream.connectors.fields.parts import assembled
 from acdstream.connectors.fields.plans import Plan
-from acdstream.connectors.fields.scanning import ZONE, scan_ids
+from acdstream.connectors.fields.scanning import ZONE
 from acdstream.connectors.fields.selection import INCOMPLETE, is_filled, select
 from acdstream.connectors.fields.spellings import DateOrder
 from acdstream.connectors.fields.symbols import MISSING, SymbolTable, why_unusable
@@ -62,12 +63,6 @@ class Converted:
         return Converted(self.ticks, numbers[self.rows], faults, self.skipped)
 
 
-def ids_of(cells: bytes, count: int) -> NDArray[np.uint64]:
-    ids = np.empty(count, np.uint64)
-    scan_ids(np.frombuffer(cells, np.uint8), ids)
-    return ids
-
-
 class Converter:
     """Converts the frames of one file or stream that share a plan."""
 
@@ -90,9 +85,27 @@ class Converter:
         self.negative_sizes = 0
         self.used_fallback = False
         self._wanted = QUOTE if stated.quotes else TRADE
-        self._is_after_1970 = False
+        self._is_after_1970 = self._has_learnt = False
         self._sides: dict[str, float] = {}
         self._clocks: dict[str, LocalClock] = {}
+
+    def typed(self, name: str, cells: Cells) -> pl.Series | None:
+        """A field in a type that `convert` reads as it would the text, and sooner; or None.
+
+        Any thread may call it.
+        """
+        roles = [role for role, field in self.plan.roles.items() if field == name]
+        if not self._has_learnt or len(roles) + (name in self.plan.kind_fields) > 1:
+            return None
+        match roles:
+            case ["time"]:
+                in_parts = {"second", "meridiem"} & self.plan.roles.keys()
+                return None if in_parts else self.times.typed(cells)
+            case ["price" | "size" | "bid" | "ask" as role]:
+                return self.numbers.typed(cells, role)
+            case ["id"]:
+                return pl.Series(cells.ids())
+        return cells.words()
 
     def convert(self, fields: Mapping[str, pl.Series], fallback: pl.Series) -> Converted:
         """`fallback` has, for each row, the symbol to use if the row has none."""
@@ -117,6 +130,7 @@ class Converter:
             if not self.times.description:
                 self.times.learn(columns["time"], "date" in columns)
             self.numbers.learn({role: columns[role] for role in roles if role in columns})
+            self._has_learnt = True
         time, faults = self._stamps(columns, spelt)
         values = []
         for role in roles:
@@ -141,7 +155,7 @@ class Converter:
         )
         ids = np.zeros(count, np.uint64)
         if "id" in columns and self._wanted == TRADE:
-            ids = ids_of(joined(as_text(columns["id"])), count)
+            ids = _ids(columns["id"])
         ticks = TickBatch(time, code, self._context.symbols.names, price, size, ids)
         rows = np.flatnonzero(code >= 0)
         return Converted(ticks if len(rows) == count else ticks[rows], rows, faults, skipped)
@@ -205,13 +219,15 @@ class Converter:
         if "symbol" not in columns:
             self.used_fallback = True
             return fallback
+        if columns["symbol"].dtype == pl.Enum and "suffix" not in columns and not fallback.count():
+            return columns["symbol"]
         spelt = as_text(columns["symbol"])
         if columns["symbol"].dtype.is_float():
             spelt = spelt.str.strip_suffix(".0")
         if "suffix" in columns:
             suffixed = spelt.str.strip_chars() + "." + as_text(columns["suffix"]).str.strip_chars()
             spelt = suffixed.zip_with(pl.Series(is_filled(columns["suffix"])), spelt)
-        if fallback.null_count() < len(fallback):
+        if fallback.count():
             spelt = spelt.zip_with(pl.Series(is_filled(spelt)), fallback)
         return spelt
 
@@ -234,6 +250,12 @@ class Converter:
                 self._sides[name] = prices[-1]
             sides[name] = prices
         return pl.Series(sides["bid"] / 2 + sides["ask"] / 2).round_sig_figs(14).to_numpy()
+
+
+def _ids(column: pl.Series) -> NDArray[np.uint64]:
+    if column.dtype == pl.UInt64:
+        return column.fill_null(0).to_numpy(writable=True)
+    return joined(as_text(column)).ids()
 
 
 def _place(

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from acdstream.connectors.fields.cells import Cells
 from acdstream.connectors.fields.scanning import (
     ANY_EPOCH,
     CLOCK,
@@ -37,17 +38,17 @@ def as_text(column: pl.Series) -> pl.Series:
         return pl.repeat("?", len(column), eager=True)
 
 
-def joined(text: pl.Series) -> bytes:
+def joined(text: pl.Series) -> Cells:
     """The cells as the kernels take them."""
-    cells: bytes = text.fill_null("").append(pl.Series([""])).str.join("\0").cast(pl.Binary).item()
-    if np.count_nonzero(np.frombuffer(cells, np.uint8)) != len(cells) - len(text):
+    whole = text.fill_null("").append(pl.Series([""])).str.join("\0").cast(pl.Binary).item()
+    if len((cells := Cells.of(whole)).ends) != len(text):
         return joined(text.str.replace_all("\0", " ", literal=True))
     return cells
 
 
-def scanned(cells: bytes, count: int, power: int = ANY_EPOCH) -> Moments:
-    moments = Moments(np.empty(count, np.int64), np.empty(count, np.int8))
-    scan_times(np.frombuffer(cells, np.uint8), power, *moments)
+def scanned(cells: Cells, power: int = ANY_EPOCH) -> Moments:
+    moments = Moments(np.empty(len(cells.ends), np.int64), np.empty(len(cells.ends), np.int8))
+    scan_times(*cells, power, *moments)
     return moments
 
 
@@ -56,12 +57,12 @@ def moments_of(column: pl.Series, order: DateOrder, power: int = ANY_EPOCH) -> M
     if column.dtype.is_temporal():
         return _typed(column)
     text = as_text(column)
-    moments = scanned(joined(text), len(text), power)
+    moments = scanned(joined(text), power)
     rows = np.flatnonzero(moments.forms == 0)
     if len(rows):
         rows = rows[text.gather(rows).str.contains(MAY_BE_A_TIME).fill_null(False).to_numpy()]
     if len(rows):
-        again = scanned(joined(respelled(text.gather(rows), order)), len(rows), power)
+        again = scanned(joined(respelled(text.gather(rows), order)), power)
         moments.values[rows], moments.forms[rows] = again
     return moments
 

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from acdstream.connectors.fields.cells import Cells
 from acdstream.connectors.fields.faults import Fault, faults_where, quoted
 from acdstream.connectors.fields.moments import as_text
 
@@ -43,6 +44,10 @@ class NumberReader:
                 if point != comma:
                     self._own_marks[what] = "." if point > comma else ","
         self.mark = min(self._own_marks.values(), default=None)
+
+    def typed(self, cells: Cells, what: str) -> pl.Series | None:
+        """The numbers, if all are plain. A point is plain once it is known to be the mark."""
+        return cells.decimals(bool(self.mark) and self._own_marks.get(what, self.mark) == ".")
 
     def read(self, column: pl.Series, what: str) -> tuple[NDArray[np.float64], list[Fault]]:
         """The numbers, with NaN for those that are missing or have a fault."""

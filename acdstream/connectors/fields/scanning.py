@@ -1,4 +1,4 @@
-"""Kernels that read times and ids from text. Each cell of the text ends with a zero byte."""
+"""Kernels that read times, ids, numbers and words from text. A zero byte ends each cell."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,21 +23,50 @@ _NULL, _UTC, _GMT = map(int.from_bytes, (b"null", b"utc", b"gmt"))
 _PADDING, _IN_DATE, _AFTER_DATE, _BEFORE_FRACTION = (
     np.int64(sum(1 << byte for byte in marks)) for marks in (b' "', b"-/.", b" ,-", b".,:")
 )
-_LOWER = 0x20
+_LINE_FEED, _LOWER = 0x0A, 0x20
+
+_POWERS_OF_TEN = 10.0 ** np.arange(19)
+_FNV_START, _FNV_PRIME = np.uint64(0xCBF29CE484222325), np.uint64(0x100000001B3)
 
 Text = NDArray[np.uint8]
+Spans = NDArray[np.int64]
 
 
 @kernel
-def scan_times(text: Text, power: int, values: NDArray[np.int64], forms: NDArray[np.int8]) -> None:
+def scan_lines(text: Text, separator: int, ends: Spans) -> bool:
+    """Turn the end of each cell into a zero, and note where, in a row of `ends` for each column.
+
+    False unless there are just those lines and columns. The last byte must be a line feed.
+    """
+    at = 0
+    for row in range(ends.shape[1]):
+        if at == len(text):
+            return False
+        for column in range(len(ends)):
+            while _byte(text, at) != separator and _byte(text, at) != _LINE_FEED:
+                at += 1
+            if (_byte(text, at) == _LINE_FEED) != (column == len(ends) - 1):
+                return False
+            text[at], ends[column, row], at = 0, at, at + 1
+    return at == len(text)
+
+
+@kernel
+def scan_times(
+    text: Text,
+    starts: Spans,
+    ends: Spans,
+    power: int,
+    values: NDArray[np.int64],
+    forms: NDArray[np.int8],
+) -> None:
     """Read year-first dates, times of day, both, or numbers of 10**power nanoseconds, exactly.
 
     A value is in nanoseconds: since 1970 if it has a date, else since midnight; in UTC if it has a
     zone, else on the local clock.
     """
-    at = 0
     for row in range(len(values)):
-        start, end, at = _next_cell(text, at)
+        start, end = _trimmed(text, starts[row], ends[row])
         value, form = _moment(text, start, end, power == ANY_EPOCH)
         if form == 0:
             value, form = _number(text, start, end, power)
@@ -45,20 +74,64 @@ def scan_times(text: Text, power: int, values: NDArray[np.int64], forms: NDArray
 
 
 @kernel
-def scan_ids(text: Text, ids: NDArray[np.uint64]) -> None:
+def scan_ids(text: Text, starts: Spans, ends: Spans, ids: NDArray[np.uint64]) -> None:
     """A whole number is its own id, and other text gets its FNV-1a hash. Empty or null is 0."""
-    at = 0
     for row in range(len(ids)):
-        start, end, at = _next_cell(text, at)
+        start, end = _trimmed(text, starts[row], ends[row])
         if end - start > 2 and _byte(text, end - 2) == _POINT and _byte(text, end - 1) == _ZERO:
             end -= 2
-        number, digest, whole = np.uint64(0), np.uint64(0xCBF29CE484222325), end - start <= 20
+        number, whole = np.uint64(0), end - start <= 20
         for index in range(start, end):
             whole = whole and _is_digit(_byte(text, index))
             number = number * np.uint64(10) + np.uint64(_byte(text, index) - _ZERO)
-            digest = (digest ^ np.uint64(_byte(text, index))) * np.uint64(0x100000001B3)
         null = end - start == 4 and _word(text, start, end) == _NULL
-        ids[row] = np.uint64(0) if null else number if whole else digest
+        ids[row] = np.uint64(0) if null else number if whole else _hash(text, start, end)
+
+
+@kernel
+def scan_decimals(
+    text: Text, starts: Spans, ends: Spans, points: bool, values: NDArray[np.float64]
+) -> bool:
+    """Whether all were plain. Digits below 2**53 over a power of ten are rounded correctly."""
+    for row in range(len(values)):
+        negative = _byte(text, starts[row]) == _MINUS
+        number, digits, point = 0, 0, -1
+        for at in range(starts[row] + negative, ends[row]):
+            byte = _byte(text, at)
+            if _is_digit(byte):
+                number, digits = number * 10 + byte - _ZERO, digits + 1
+            elif byte == _POINT and points and point < 0:
+                point = digits
+            else:
+                return False
+        if digits > 18 or number >= 2**53 or (digits == 0 and starts[row] < ends[row]):
+            return False
+        value = number / _POWERS_OF_TEN[0 if point < 0 else digits - point] if digits else np.nan
+        values[row] = -value if negative else value
+    return True
+
+
+@kernel
+def scan_words(
+    text: Text,
+    starts: Spans,
+    ends: Spans,
+    slots: NDArray[np.int32],
+    codes: NDArray[np.uint32],
+    firsts: Spans,
+) -> int:
+    """Number the distinct cells, and note each one's first row. Their count, or 0 for too many."""
+    count, last_slot = 0, len(slots) - 1
+    for row in range(len(codes)):
+        slot = np.int64(_hash(text, starts[row], ends[row])) & last_slot
+        while slots[slot] >= 0 and not _is_same(text, starts[row], starts[firsts[slots[slot]]]):
+            slot = (slot + 1) & last_slot
+        if slots[slot] < 0:
+            if count == len(firsts):
+                return 0
+            slots[slot], firsts[count], count = count, row, count + 1
+        codes[row] = slots[slot]
+    return count
 
 
 @kernel
@@ -74,17 +147,28 @@ def count_steps_back(
 
 
 @inlined
-def _next_cell(text: Text, start: int) -> tuple[int, int, int]:
-    """The cell without spaces and quotes around it, and where the next one starts."""
-    end = start
-    while _byte(text, end) != 0:
-        end += 1
-    after = end + 1
+def _hash(text: Text, start: int, end: int) -> np.uint64:
+    digest = _FNV_START
+    for at in range(start, end):
+        digest = (digest ^ np.uint64(_byte(text, at))) * _FNV_PRIME
+    return digest
+
+
+@inlined
+def _is_same(text: Text, at: int, other: int) -> bool:
+    while _byte(text, at) == _byte(text, other) != 0:
+        at, other = at + 1, other + 1
+    return _byte(text, at) == _byte(text, other)
+
+
+@inlined
+def _trimmed(text: Text, start: int, end: int) -> tuple[int, int]:
+    """The cell without spaces and quotes around it."""
     while start < end and _is_among(_byte(text, start), _PADDING):
         start += 1
     while start < end and _is_among(_byte(text, end - 1), _PADDING):
         end -= 1
-    return start, end, after
+    return start, end
 
 
 @inlined

@@ -12,7 +12,8 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from acdstream.connectors.fields.conversion import Context, Converted, Converter, ids_of
+from acdstream.connectors.fields.cells import Cells
+from acdstream.connectors.fields.conversion import Context, Converted, Converter
 from acdstream.connectors.fields.faults import Rows
 from acdstream.connectors.fields.kinds import TRADE
 from acdstream.connectors.fields.moments import scanned
@@ -97,7 +98,7 @@ class Shape:
 
     def _stamps(self, cells: list[bytes]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """The stamps, negative where in doubt, and which of them had no zone."""
-        time, forms = scanned(b"\0".join(cells) + b"\0", len(cells))
+        time, forms = scanned(Cells.of(b"\0".join(cells) + b"\0"))
         is_local = (forms == DATE | CLOCK) & ("zone" not in self._converter.plan.roles)
         time[~(is_local | (forms == DATE | CLOCK | ZONE) | (forms == NUMBER))] = -1
         time[(time < 2 * DAY) | (time >= LAST_STAMP)] = -1
@@ -119,7 +120,7 @@ def _ids(cells: list[bytes], sure: NDArray[np.bool_]) -> NDArray[np.uint64]:
     text = b"\0".join(cells) + b"\0"
     if _is_unusual(text):
         sure &= [not _is_unusual(bytes(cell) + b"\0") for cell in cells]
-    return ids_of(text, len(cells))
+    return Cells.of(text).ids()
 
 
 def _is_unusual(ids: bytes) -> bool:

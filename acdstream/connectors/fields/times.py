@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from acdstream.connectors.fields.cells import Cells
 from acdstream.connectors.fields.faults import Fault, faults_where, quoted
 from acdstream.connectors.fields.moments import (
     Moments,
@@ -40,6 +41,11 @@ _DIGITS_OF_A_DATE = {
     "mdy": r"^(0\d|1[0-2])(\d\d)((?:19|20)?\d\d)$",
 }
 _SAMPLE_ROWS = 20_000
+_TYPES: dict[int, pl.DataType] = {
+    DATE | CLOCK | ZONE: pl.Datetime("ns", "UTC"),
+    DATE | CLOCK: pl.Datetime("ns"),
+    CLOCK: pl.Time(),
+}
 
 
 class TimeReader:
@@ -71,7 +77,7 @@ class TimeReader:
         if len(numbers) * 2 <= len(sample):
             return
         _check_digits(sample, times.dtype)
-        forms = scanned(joined(sample), len(sample)).forms
+        forms = scanned(joined(sample)).forms
         if self._unit is None and np.mean(sample.str.contains(COMPACT_STAMP).to_numpy()) > 0.9:
             self._compact = True
             return
@@ -85,13 +91,21 @@ class TimeReader:
             self._clock_decimals = _clock_decimals(numbers.to_numpy(), sample)
         self.description = self._described(float(np.median(numbers.to_numpy())))
 
+    def typed(self, cells: Cells) -> pl.Series | None:
+        """The times as a typed column, if all are of one form that needs no respelling."""
+        if self._spelling or self._compact or self._unit not in (None, *POWERS):
+            return None
+        values, forms = _with_counts_told(scanned(cells, POWERS.get(self._unit or "", ANY_EPOCH)))
+        form = int(forms[0])
+        fits = values.min() >= 0 and values.max() < (LAST_STAMP if form & DATE else DAY)
+        sure = fits and form in _TYPES and (forms == form).all()
+        return pl.Series(values).cast(_TYPES[form]) if sure else None
+
     def read(self, times: pl.Series, dates: pl.Series | None) -> tuple[Moments, list[Fault]]:
         """Each row's time, with a date and a clock, or no form and a fault."""
         if self._spelling and dates is not None and has_date(self._spelling):
             times, dates = as_text(dates) + " " + as_text(times), None
-        values, forms = self._moments(times)
-        counts = np.flatnonzero(forms == NUMBER)
-        forms[counts] = np.where(values[counts] < 2 * DAY, CLOCK, DATE | CLOCK | ZONE)
+        values, forms = _with_counts_told(self._moments(times))
         faults = []
         undated = np.flatnonzero(forms & (DATE | CLOCK) == CLOCK)
         if len(undated) and dates is not None:
@@ -163,6 +177,13 @@ class TimeReader:
         if self._spelling:
             return f"the time {quoted(text)} does not fit --time-format {self._spelling!r}"
         return _why(text, "time")
+
+
+def _with_counts_told(moments: Moments) -> Moments:
+    """A small number counts from midnight, and any other from 1970."""
+    counts = np.flatnonzero(moments.forms == NUMBER)
+    moments.forms[counts] = np.where(moments.values[counts] < 2 * DAY, CLOCK, DATE | CLOCK | ZONE)
+    return moments
 
 
 def _why(value: object, what: str) -> str:

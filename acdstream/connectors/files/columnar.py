@@ -48,7 +48,7 @@ def _from_pandas(column: Any) -> pl.Series:
 
 
 def _table(slices: _Slices, kind: str) -> Table:
-    def chunks(columns: Sequence[str]) -> Iterator[Chunk]:
+    def chunks(columns: Sequence[str], _: object) -> Iterator[Chunk]:
         done = 0
         while len(part := slices(columns, done, CHUNK_ROWS)):
             yield Chunk(part.rechunk(), np.arange(done + 1, done + len(part) + 1))

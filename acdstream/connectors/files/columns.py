@@ -120,7 +120,7 @@ def _value_column(profiles: dict[str, Profile], name: str | None, table: Table) 
 def _rows(table: Table, columns: list[str]) -> tuple[pl.DataFrame, Rows]:
     """The rows without blank ones and repeated headers, and their numbers."""
     frames, lines = [], []
-    for chunk in table.chunks(table.sample.columns):
+    for chunk in table.chunks(table.sample.columns, None):
         for fault in chunk.faults:
             raise InputError(f"{table.unit} {fault.rows[0]}: {fault.explain(0)}")
         is_text = set(chunk.frame.dtypes) == {pl.String}

@@ -1,16 +1,21 @@
-"""CSV and its kin. polars cuts the blocks whose lines are all regular, and Python the others."""
+"""CSV and its kin, in blocks. Plain blocks are cut straight into typed columns. Of the others,
+polars cuts those whose lines are all regular, and Python the rest.
+"""
 
 import csv
+import os
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
 
+from acdstream.connectors.fields.cells import cut_columns
 from acdstream.connectors.fields.faults import Fault, quoted
 from acdstream.connectors.files.grid import Outline, is_comment, outline
-from acdstream.connectors.files.tables import SAMPLE_ROWS, Chunk, Table
+from acdstream.connectors.files.tables import SAMPLE_ROWS, Chunk, Table, Typer
 from acdstream.connectors.files.text import Block, Text
 from acdstream.settings.input import InputSettings
 
@@ -18,6 +23,9 @@ _SEPARATORS = "\t;|,"
 _ONE_COLUMN = "\x1f"
 _END = "\x1e"
 _QUOTED_LINES = 20
+_MOST_THREADS = 4
+_TRIES = 8
+"""After so many blocks in a row that are not plain, no more are tried."""
 _SPACED_NUMBER = re.compile(r"\s[\d.]+(?:e[-+]\d+)?\s*$|^\s*\d{9,}[\d.]*\s")
 _LONE_VALUE = re.compile(r"\s*(?:[-+]?\d+|[^,;|\t]*:\d\d),\d+\S*\s*")
 
@@ -34,9 +42,17 @@ def delimited_table(text: Text, settings: InputSettings) -> Table:
     sample = cutter.cut_lines(body[:SAMPLE_ROWS], line + shape.start, shape.columns)
     rest = Block(line + shape.start, "".join(f"{each}\n" for each in body).encode(), len(body))
 
-    def chunks(columns: Sequence[str]) -> Iterator[Chunk]:
-        for block in chain([rest] if body else [], blocks):
-            yield cutter.cut(block, columns)
+    def chunks(columns: Sequence[str], typer: Typer | None) -> Iterator[Chunk]:
+        if body:
+            yield cutter.cut(rest, columns, None)
+        threads = min(os.cpu_count() or 1, _MOST_THREADS)
+        with ThreadPoolExecutor(threads, "acdstream-cut") as pool:
+            coming: deque[Future[Chunk]] = deque()
+            for block in blocks:
+                coming.append(pool.submit(cutter.cut, block, columns, typer))
+                if len(coming) > threads:
+                    yield coming.popleft().result()
+            yield from map(Future.result, coming)
 
     detected = {
         "format": "delimited text",
@@ -84,15 +100,32 @@ def _cells(line: str, separator: str) -> list[str]:
 class _Cutter:
     def __init__(self, separator: str, shape: Outline) -> None:
         self._separator, self._columns = separator, shape.columns
+        self._not_plain = 0
         self._named_width = max(
             (at for at, name in enumerate(shape.columns, 1) if name != str(at)), default=shape.width
         )
 
-    def cut(self, block: Block, columns: Sequence[str]) -> Chunk:
-        frame = self._cut_regular(block, columns)
+    def cut(self, block: Block, columns: Sequence[str], typer: Typer | None) -> Chunk:
+        frame = None
+        if typer and self._not_plain < _TRIES:
+            frame = self._cut_plain(block, columns, typer)
+            self._not_plain = self._not_plain + 1 if frame is None else 0
+        if frame is None:
+            frame = self._cut_regular(block, columns)
         if frame is None:
             return self.cut_lines(block.data.decode().split("\n")[:-1], block.line, columns)
         return Chunk(frame, np.arange(block.line, block.line + block.lines))
+
+    def _cut_plain(self, block: Block, columns: Sequence[str], typer: Typer) -> pl.DataFrame | None:
+        if b'"' in block.data or self._separator == " ":
+            return None
+        wanted, typed = sorted(map(self._columns.index, columns)), []
+        cut = cut_columns(block.data, self._separator, block.lines, len(self._columns), wanted)
+        for at, cells in zip(wanted, cut or (), strict=False):
+            if (column := typer(self._columns[at], cells)) is None:
+                return None
+            typed.append(column.alias(self._columns[at]))
+        return pl.DataFrame(typed) if typed else None
 
     def _cut_regular(self, block: Block, columns: Sequence[str]) -> pl.DataFrame | None:
         """None unless each line has the table's width. polars would fill a short line silently."""

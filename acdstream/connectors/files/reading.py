@@ -117,7 +117,8 @@ class FileReading:
         self._symbol = self._stated.default_symbol or named
         fallback = self._stated.default_symbol if "symbol" in plan.roles else self._symbol
         used = [column for column, name in names.items() if name in plan.fields]
-        for chunk in read_ahead(table.chunks(used)):
+        chunks = table.chunks(used, lambda column, cells: converter.typed(names[column], cells))
+        for chunk in read_ahead(chunks):
             symbols = pl.repeat(fallback, len(chunk.frame), dtype=pl.String, eager=True)
             found = converter.convert({names[each.name]: each for each in chunk.frame}, symbols)
             found.faults = without_filler(found.faults, chunk, table.unit)

@@ -7,10 +7,14 @@ from typing import Any
 
 import polars as pl
 
+from acdstream.connectors.fields.cells import Cells
 from acdstream.connectors.fields.faults import Fault, Rows
 
 SAMPLE_ROWS = 1000
 CHUNK_ROWS = 500_000
+
+Typer = Callable[[str, Cells], pl.Series | None]
+"""Gives a named column of text a type, if it can. Formats that have types do not ask."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Table:
     sample: pl.DataFrame
     """The first rows. Columns without a name have their number, from 1."""
     has_header: bool
-    chunks: Callable[[Sequence[str]], Iterator[Chunk]]
+    chunks: Callable[[Sequence[str], Typer | None], Iterator[Chunk]]
     """Reads the named columns of all rows. It can be called once."""
     detected: dict[str, Any]
     """For the report."""

@@ -84,7 +84,7 @@ def _table(grid: pl.DataFrame, shape: Outline, name: str, several: bool) -> Tabl
     frame = grid.slice(shape.start)
     frame = pl.DataFrame([each.alias(new) for each, new in zip(frame, shape.columns, strict=False)])
 
-    def chunks(columns: Sequence[str]) -> Iterator[Chunk]:
+    def chunks(columns: Sequence[str], _: object) -> Iterator[Chunk]:
         lines = np.arange(shape.start + 1, shape.start + len(frame) + 1)
         yield Chunk(pl.DataFrame([frame[column] for column in columns]), lines)
 
