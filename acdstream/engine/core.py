@@ -137,11 +137,10 @@ class Engine:
             self._symbols, self._row_of_code = batch.symbols, np.zeros(0, np.int32)
         if missing := len(batch.symbols) - len(self._row_of_code):
             self._row_of_code = np.append(self._row_of_code, np.full(missing, _UNKNOWN, np.int32))
-        rows = self._row_of_code[batch.code]
+        rows = self._row_of_code.take(batch.code)
         if rows.min() > _UNKNOWN:
             return rows
-        codes, first = np.unique(batch.code[rows == _UNKNOWN], return_index=True)
-        codes = codes[np.argsort(first)].tolist()
+        codes = batch.codes_among(self._row_of_code == _UNKNOWN)
         new = sum(batch.symbols[code] not in self.table.rows for code in codes)
         self.table.reserve(max(0, min(new, self.settings.max_symbols - len(self.table))))
         for code in codes:
@@ -152,7 +151,7 @@ class Engine:
                 if self.on_new_symbol:
                     self.on_new_symbol(row)
             self._row_of_code[code] = self.table.rows.get(symbol, _UNKNOWN)
-        rows = self._row_of_code[batch.code]
+        rows = self._row_of_code.take(batch.code)
         if refused := int((rows == _UNKNOWN).sum()):
             self._output.refused["symbol_limit"] += refused
         return rows

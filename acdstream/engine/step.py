@@ -35,7 +35,14 @@ from acdstream.market.events import TRADE, is_event
 from acdstream.market.stamps import DAY, NEVER, SECOND
 from acdstream.monitors.calibration import note_peaks
 from acdstream.monitors.channels import DYNAMICS, GAP, SCORE, SILENCE
-from acdstream.monitors.pace import ordinariness, pass_over, update_pace, update_runs, weigh
+from acdstream.monitors.pace import (
+    ordinariness,
+    over_gap,
+    pass_over,
+    update_pace,
+    update_runs,
+    weigh,
+)
 from acdstream.monitors.residuals import rank_of, update_residuals
 from acdstream.monitors.scores import classical_statistic, discounted_statistic, take_scores
 
@@ -205,11 +212,13 @@ def _take_event(
     if skipped:
         live.resuming, seconds, usual, expected = 0, 0.0, weight, 1.0
     trust = ordinariness(live.pace)
-    update_pace(live.pace, value, daily.calibration.inverse, seconds, weight, usual)
-    update_runs(live.pace, time, weight, usual, expected)
+    # The processor works on the model while it waits for this exponential.
+    rate, decay = over_gap(seconds, usual)
     if not skipped:
         duration = expected * profile.unit
         _model_duration(tables, row, form, duration, trust, outputs, place_in_batch)
+    update_pace(live.pace, value, daily.calibration.inverse, rate, decay, weight)
+    update_runs(live.pace, time, weight, usual, expected)
     note_peaks(live.peaks, clock.open_time)
     judge(live, daily, tuning, tables.episodes[row])
     _schedule_refit(live, daily, tuning)
@@ -230,7 +239,7 @@ def _model_duration(
     live, reference, state = tables.live[row], tables.daily[row].reference, tables.filter[row]
     duration = max(_SHORTEST_DURATION, min(duration, _LONGEST_RESIDUAL * max(state[PSI], 1.0)))
     if not live.sheltered:
-        slot = live.refit.count % tables.window.shape[1]
+        slot = np.int64(np.uint64(live.refit.count) % np.uint64(tables.window.shape[1]))
         tables.window[row, slot] = duration
         if slot % MARK_EVERY == 0:
             tables.marks[row, slot // MARK_EVERY] = live.clock.time

@@ -101,6 +101,13 @@ class TickBatch:
             self.trade_id[rows],
         )
 
+    def codes_among(self, wanted: NDArray[np.bool_]) -> list[int]:
+        """The codes that occur and are `wanted`, in the order of their first ticks."""
+        first = np.full(len(self.symbols), len(self))
+        np.minimum.at(first, self.code, np.arange(len(self)))
+        codes = np.flatnonzero(wanted & (first < len(self)))
+        return list(codes[np.argsort(first[codes])].tolist())
+
     def sorted(self) -> Self:
         """The same ticks by time; ties keep their order."""
         return self[np.argsort(self.time, kind="stable")]

@@ -89,12 +89,17 @@ def weigh(pace: Any, seconds: float, mean_rate: float) -> float:
 
 
 @inlined
-def update_pace(
-    pace: Any, value: Any, inverse: Any, seconds: float, weight: float, usual: float
-) -> None:
-    """Add an event of `weight`, where `usual` was expected since the last one."""
+def over_gap(seconds: float, usual: float) -> tuple[float, float]:
+    """The usual rate during a gap, and what is left of the longest window after it."""
     seconds = max(seconds, 1e-6)
-    rate, decay = usual / seconds, math.exp(seconds * (-1 / WINDOW_SECONDS[LONGEST]))
+    return usual / seconds, math.exp(seconds * (-1 / WINDOW_SECONDS[LONGEST]))
+
+
+@inlined
+def update_pace(
+    pace: Any, value: Any, inverse: Any, rate: float, decay: float, weight: float
+) -> None:
+    """Add an event of `weight`, after a gap that `over_gap` has measured."""
     for window in range(LONGEST, -1, -1):
         pace.actual[window] = pace.actual[window] * decay + weight
         gained = rate * WINDOW_SECONDS[window] * (1 - decay)

@@ -66,7 +66,7 @@ def score_path(
 def warm_state(model: Filter, durations: NDArray[np.float64]) -> NDArray[np.float64]:
     """The filter's state after some recent durations."""
     state = np.zeros(model.state_size)
-    _filtered(model, durations, state)
+    _filtered(model._replace(scored=0), durations, state)
     return state
 
 
@@ -87,7 +87,7 @@ def _filtered(
     residuals = np.empty(len(durations))
     gradients = np.empty((len(durations), min(model.scored, MAX_SCORES - 1)))
     state = np.zeros(model.state_size) if state is None else state
-    first = float(durations[:100].mean()) if len(durations) else 1.0
+    first = float(durations[:100].sum()) / min(len(durations), 100) if len(durations) else 1.0
     _run_filter(model.form, model.params, state, first, durations, residuals, gradients)
     return residuals, gradients
 

@@ -40,9 +40,9 @@ RESIDUAL_SUMS = np.dtype(
 @inlined
 def rank_of(reference: Any, residual: float) -> float:
     """The probability transform, centred: from about -1/2 to 1/2."""
-    below, value = np.int32(0), np.float32(residual)
-    for place in range(RANKS):
-        below += np.int32(reference.quantiles[place] < value)
+    below, value = 0, np.float32(residual)
+    for step in (RANKS // 2, RANKS // 4, RANKS // 8, RANKS // 16):  # bisection, without a branch
+        below += step * (reference.quantiles[below + step - 1] < value)
     return float(below - (RANKS - 1) / 2) / RANKS
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from acdstream.compiled import inlined, kernel
+from acdstream.filters.recursion_hints import keep_loops_plain
 from acdstream.monitors.residuals import RANKS
 
 SCORE_MEMORY = 1200.0
@@ -18,6 +19,7 @@ RESIDUAL_CAP = 6.0
 _ECHO_DECAY = 0.78
 _STEP_CAP = 6.0
 MAX_SCORES = 12
+_USUAL_DIMENSION = 4
 # A change of the level or of the first lag is plain to see, and one of memory is faint. So the
 # first scores count for less, which lowers the threshold for the others.
 _LEADING, _LEADING_WEIGHT = 2, 0.6
@@ -53,6 +55,7 @@ SCORE_SUMS = np.dtype(
 @inlined
 def take_scores(sums: Any, reference: Any, gradient: Any, residual: float, rank: float) -> None:
     """Write a duration's centred scores into `sums.score`."""
+    keep_loops_plain()
     surprise = min(residual, RESIDUAL_CAP) - reference.residual_mean
     last = reference.dimension - 1
     for index in range(last):
@@ -64,6 +67,7 @@ def take_scores(sums: Any, reference: Any, gradient: Any, residual: float, rank:
 
 @inlined
 def _whitened(sums: Any, reference: Any, index: int) -> float:
+    keep_loops_plain()
     step = 0.0
     for other in range(index + 1):
         step += reference.whiten[index, other] * sums.score[other]
@@ -71,12 +75,24 @@ def _whitened(sums: Any, reference: Any, index: int) -> float:
 
 
 @inlined
-def discounted_statistic(sums: Any, reference: Any, trust: float) -> float:
-    """Add the scores just taken, times `trust`. With no change this is about chi distributed."""
-    decay, norm = 1 - trust / SCORE_MEMORY, 0.0
-    for index in range(reference.dimension):
+def _add_scores(sums: Any, reference: Any, dimension: int, decay: float, trust: float) -> float:
+    """Returns the sums' weighted squared norm."""
+    keep_loops_plain()
+    norm = 0.0
+    for index in range(dimension):
         sums.sum[index] = decay * sums.sum[index] + trust * _whitened(sums, reference, index)
         norm += sums.sum[index] ** 2 * (_LEADING_WEIGHT if index < _LEADING else 1.0)
+    return norm
+
+
+@inlined
+def discounted_statistic(sums: Any, reference: Any, trust: float) -> float:
+    """Add the scores just taken, times `trust`. With no change this is about chi distributed."""
+    decay = 1 - trust / SCORE_MEMORY
+    if reference.dimension == _USUAL_DIMENSION:  # as a constant, it lets LLVM unroll the loops
+        norm = _add_scores(sums, reference, _USUAL_DIMENSION, decay, trust)
+    else:
+        norm = _add_scores(sums, reference, reference.dimension, decay, trust)
     sums.weights = decay * sums.weights + trust
     sums.squared_weights = decay * decay * sums.squared_weights + trust
     # The second term is the error of the estimate that the scores are taken at.

@@ -88,7 +88,6 @@ class Shards:
         """The number of each of the batch's symbols; -1 past the limit."""
         numbers = np.array([self._numbers.get(name, -1) for name in batch.symbols], np.int32)
         if (numbers < 0).any():
-            codes, first = np.unique(batch.code[numbers[batch.code] < 0], return_index=True)
-            for code in codes[np.argsort(first)][: self._max_symbols - len(self._numbers)].tolist():
+            for code in batch.codes_among(numbers < 0)[: self._max_symbols - len(self._numbers)]:
                 numbers[code] = self._numbers.setdefault(batch.symbols[code], len(self._numbers))
         return numbers
