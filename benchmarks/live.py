@@ -23,11 +23,11 @@ from acdstream.connectors.store.store import Store
 from acdstream.engine.records import StatePart
 from acdstream.engine.stream import Stream
 from acdstream.lifetime import collect_seldom
-from acdstream.market.stamps import DAY, SECOND, from_rfc3339
+from acdstream.market.stamps import DAY, HOUR, MINUTE, SECOND, from_rfc3339
 from acdstream.market.ticks import TickBatch
 from acdstream.settings.loading import Settings, load_settings
 from acdstream.settings.service_secrets import reveal
-from benchmarks.rows import Row
+from benchmarks.rows import Row, within
 from benchmarks.workload import repeated, toronto
 from tests import live
 from tests.servers import kafka_address, unique, wait_for
@@ -37,17 +37,21 @@ BACKLOG_MESSAGES = 500_000
 BACKLOG_COPIES = 10
 HISTORY_DAYS = 10
 PARTITIONS = 4
-LATENCY_TICKS = 550_000
+ROUNDS = 5
+REFIT_SPAN = 2 * HOUR + 5 * MINUTE
+"""From the open to when the day's last scheduled refit has landed."""
 
 
 def measure() -> list[Row]:
     ticks = toronto()
     rows = throughput(ticks)
     for symbols, target_ms in ((1000, 250), (10_000, 1000)):
-        delays_ms = latencies_ms(ticks, symbols, rows[0].ours / 2)
-        p99 = float(np.percentile(delays_ms, 99)) if len(delays_ms) else np.nan
-        work = f"Broker to stored alert, p99 of {len(delays_ms):,}, {symbols:,} symbols refitting"
-        rows.append(Row(work, "the limit", p99, target_ms, "ms", p99 / target_ms, 1.0, False))
+        delays_ms, refits = latencies_ms(ticks, symbols, rows[0].ours / 2)
+        work = (
+            f"Broker to stored alert, p99 of {len(delays_ms):,}, "
+            f"{symbols:,} symbols with {refits:,} refits"
+        )
+        rows.append(within(work, float(np.percentile(delays_ms, 99)), target_ms, "ms"))
     return rows
 
 
@@ -57,15 +61,23 @@ def throughput(ticks: TickBatch) -> list[Row]:
     with deployment() as (settings, folder):
         live.publish(settings, backlog)
         for client, target in TARGETS.items():
-            bare = BACKLOG_MESSAGES / bare_seconds(settings, client)
-            own = load_settings(**dict(settings) | {"store": f"sqlite:///{folder}/{client}.db"})
-            with service(own, folder, client=client) as run, live.open_store(own) as store:
-                started = from_rfc3339(run.wait_for("claimed")[0]["time"]) / SECOND
-                wait_for(lambda: live.ticks_committed(store) == BACKLOG_MESSAGES, "the backlog")
-                ours = BACKLOG_MESSAGES / (time.time() - started)
+            turns = [
+                (bare_seconds(settings, client), run_seconds(settings, client, folder))
+                for _ in range(ROUNDS)
+            ]
+            bare, ours = (BACKLOG_MESSAGES / np.median(turns, axis=0)).tolist()
             work, beside = f"`run` with {client}", "the client consuming and discarding"
             rows.append(Row(work, beside, ours, bare, "ticks/s", ours / bare, target, True))
     return rows
+
+
+def run_seconds(settings: Settings, client: str, folder: Path) -> float:
+    """From the claim of the partition to the commit of its last tick, in a new store."""
+    own = load_settings(**dict(settings) | {"store": f"sqlite:///{folder}/{unique('store')}.db"})
+    with service(own, folder, client=client) as run, live.open_store(own) as store:
+        started = from_rfc3339(run.wait_for("claimed")[0]["time"]) / SECOND
+        wait_for(lambda: live.ticks_committed(store) == BACKLOG_MESSAGES, "the backlog")
+        return time.time() - started
 
 
 def bare_seconds(settings: Settings, client: str) -> float:
@@ -107,13 +119,15 @@ def bare_seconds(settings: Settings, client: str) -> float:
     return seconds
 
 
-def latencies_ms(ticks: TickBatch, symbols: int, rate: float) -> np.ndarray:
-    """From the broker's receipt for the tick behind each alert to the log line after its commit."""
+def latencies_ms(ticks: TickBatch, symbols: int, rate: float) -> tuple[np.ndarray, int]:
+    """From the broker's receipt for the tick behind each alert to the log line after its commit.
+
+    With them, the number of refits that landed meanwhile.
+    """
     copies = -(-symbols // len(ticks.symbols))
     day = ticks.time // DAY
     days = np.unique(day)
-    opening = opening_ticks(ticks, days[HISTORY_DAYS:], copies, LATENCY_TICKS)
-    keys, values = encode_ticks(opening)
+    opening = opening_ticks(ticks, days[HISTORY_DAYS:], copies)
     with deployment() as (settings, folder):
         store_copies(settings, ticks[day < days[HISTORY_DAYS]], copies, PARTITIONS)
         with (
@@ -128,17 +142,18 @@ def latencies_ms(ticks: TickBatch, symbols: int, rate: float) -> np.ndarray:
             while sent < len(opening):
                 time.sleep(0.005)
                 due = min(len(opening), int((time.time() - started) * rate))
-                for key, value in zip(keys[sent:due], values[sent:due], strict=True):
+                for key, value in zip(*encode_ticks(opening[sent:due]), strict=True):
                     producer.send(settings.topic, key, value)
                 producer.flush()
                 arrived_at[sent:due], sent = time.time(), due
             wait_for(lambda: live.ticks_committed(store) == len(opening), "the last tick")
+            refits = int(live.metric(address, "refits_total"))
             run.stop()
             raised = {alert.id: alert.time for alert in store.alerts(until=int(opening.time[-1]))}
             lines = [line for line in run.events("alert") if line["id"] in raised]
     causes = opening.time.searchsorted([raised[line["id"]] for line in lines])
     stored_at = np.array([from_rfc3339(line["time"]) for line in lines]) / SECOND
-    return 1000 * (stored_at - arrived_at[causes])
+    return 1000 * (stored_at - arrived_at[causes]), refits
 
 
 @contextmanager
@@ -165,17 +180,18 @@ def deleting_what_is_read(settings: Settings, store: Store) -> Iterator[None]:
         deleting.result()
 
 
-def opening_ticks(ticks: TickBatch, days: np.ndarray, copies: int, count: int) -> TickBatch:
+def opening_ticks(ticks: TickBatch, days: np.ndarray, copies: int) -> TickBatch:
     """The first ticks of `days[0]`. The copies play different days, a little out of step."""
     by_day = [ticks[ticks.time // DAY == day] for day in days]
+    by_day = [each[each.time < each.time[0] + REFIT_SPAN] for each in by_day]
     shifts = np.random.default_rng(0).integers(0, 30 * SECOND, copies)
     parts = []
     for copy in range(copies):
-        played = by_day[copy % len(days)][: 3 * count // copies]
+        played = by_day[copy % len(days)]
         back = (days[copy % len(days)] - days[0]) * DAY
         names = [f"{symbol}-{copy}" for symbol in ticks.symbols]
         parts.append(replace(played, time=played.time - back + shifts[copy], symbols=names))
-    return TickBatch.join(parts).sorted()[:count]
+    return TickBatch.join(parts).sorted()
 
 
 def store_copies(settings: Settings, history: TickBatch, copies: int, partitions: int) -> None:
@@ -213,8 +229,3 @@ def service(settings: Settings, folder: Path, client: str = "kafka-python") -> l
         *("--calendar", settings.calendar),
         *("--store", reveal(settings.store), "--listen", "127.0.0.1:0"),
     )
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(row)

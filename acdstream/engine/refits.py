@@ -2,7 +2,9 @@
 
 import functools
 import math
+from collections.abc import Iterable
 from concurrent.futures import BrokenExecutor, Executor, Future
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -122,6 +124,12 @@ class Refits:
             self.submit(symbol, self.jobs[symbol])
             return self._futures.get(symbol)
         return None
+
+    def take_over(self, futures: Iterable[Future[RefitResult]], most: int) -> bool:
+        """Take back some that no worker has begun, to run them as they land. Whether any were."""
+        taken = set(islice(filter(Future.cancel, futures), most))
+        self._futures = {name: each for name, each in self._futures.items() if each not in taken}
+        return bool(taken)
 
     def drop(self, symbol: str) -> None:
         self.jobs.pop(symbol, None)

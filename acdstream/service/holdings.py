@@ -23,6 +23,7 @@ from acdstream.service.logs import log
 from acdstream.service.partition import Partition, UnusablePriming
 from acdstream.settings.loading import Settings
 
+_REFITS_AT_ONCE = 8
 _STATUS_SECONDS = 0.01
 _STATUS_SHARE = 0.01
 """The most that a consumer spends on the symbols' statuses: at once, and of all its time."""
@@ -78,7 +79,15 @@ class Holdings:
         deadline = time.monotonic() + timeout_seconds
         while late := [p.stream for p in self.partitions.values() if p.stream.awaited]:
             started = time.monotonic()
-            wait([future for each in late for future in each.awaited], max(0, deadline - started))
+            # Rather than sit idle, this process does the refits that are still queued.
+            helping = started < deadline and any(
+                each.engine.refits.take_over(reversed(each.awaited), _REFITS_AT_ONCE)
+                for each in late
+            )
+            if not helping:
+                wait(
+                    [future for each in late for future in each.awaited], max(0, deadline - started)
+                )
             self.metrics.refit_wait.inc(time.monotonic() - started)
             for stream in late:
                 stream.resume()

@@ -1,5 +1,6 @@
 """Refits in other processes, which may die at any time."""
 
+import functools
 import multiprocessing
 import multiprocessing.connection
 import os
@@ -13,6 +14,7 @@ from concurrent.futures import (
     Future,
     InvalidStateError,
     ProcessPoolExecutor,
+    ThreadPoolExecutor,
 )
 from contextlib import suppress
 from typing import Any
@@ -54,33 +56,50 @@ class RefitPool(Executor):
 
 class _Crew(Executor):
     """One set of workers. The standard pool can miss a death that cuts a result short or that
-    comes during a submission, and would then leave its futures pending for ever.
+    comes during a submission, and would then leave its futures pending for ever. It also fails
+    on a cancelled future at a death, so tasks queue in front of it, where they can be cancelled.
     """
 
     def __init__(self, workers: int, settings: EngineSettings) -> None:
         context = multiprocessing.get_context("spawn")
         self._pool = ProcessPoolExecutor(workers, context, _prepare, (settings,))
+        self._relays = ThreadPoolExecutor(workers + 1, "refit")
         self._futures: weakref.WeakSet[Future[Any]] = weakref.WeakSet()
         self._lock = threading.Lock()
         self._dead = False
         others = set(multiprocessing.active_children())
         # A pool starts a worker only when given a task.
-        self.started = [self.submit(int) for _ in range(workers)]
+        self.started = [self._start(int) for _ in range(workers)]
         self._processes = set(multiprocessing.active_children()) - others
         threading.Thread(target=self._fail_what_is_left, name="workers", daemon=True).start()
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        with self._lock:
-            if self._dead:
-                raise BrokenExecutor
-            future = self._pool.submit(fn, *args, **kwargs)
-            self._futures.add(future)
-        return future
+        if self._dead:
+            raise BrokenExecutor
+        return self._relays.submit(self._relay, functools.partial(fn, *args, **kwargs))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        with self._lock:
+            self._dead = True
         for process in self._processes:
             process.kill()
         self._pool.shutdown(wait)
+        self._relays.shutdown(wait)
+
+    def _relay(self, task: Callable[[], Any]) -> Any:
+        try:
+            return self._start(task).result()
+        except BrokenExecutor:
+            self._dead = True
+            raise
+
+    def _start(self, task: Callable[[], Any]) -> Future[Any]:
+        with self._lock:
+            if self._dead:
+                raise BrokenExecutor
+            future = self._pool.submit(task)
+            self._futures.add(future)
+        return future
 
     def _fail_what_is_left(self) -> None:
         if self._processes:

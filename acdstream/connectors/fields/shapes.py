@@ -71,7 +71,9 @@ class Shape:
 
         time, is_local = self._stamps(column("time"))
         price, size = (
-            np.array(column(role), np.float64) if role in roles else np.full(count, np.nan)
+            np.fromiter(column(role), np.float64, count)
+            if role in roles
+            else np.full(count, np.nan)
             for role in ("price", "size")
         )
         sure = (time >= 0) & ~np.isinf(price) & ~np.isinf(size) & ~(size < 0)
