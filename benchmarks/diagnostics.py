@@ -4,7 +4,7 @@ from acdstream.diagnostics.change import change_test
 from acdstream.diagnostics.specification import specification_test
 from acdstream.estimation.fitting import fit
 from acdstream.estimation.simulation import simulate
-from benchmarks.rows import Row
+from benchmarks.rows import Row, at_most
 from benchmarks.turns import least_milliseconds
 
 
@@ -20,10 +20,10 @@ def measure() -> list[Row]:
     ]
     one_fit, change, small, large = least_milliseconds(works, rounds=10)
     return [
-        _row("Lee-Oh test with Kiefer's p-value, n = 10,000", "one cold fit", change, one_fit, 300),
-        _row("D-test on log residuals, n = 200,000", "itself at n = 20,000", large, small, 15),
+        at_most(
+            "Lee-Oh test and its p-value, n = 10,000", change, "one cold fit", one_fit, "ms", 300
+        ),
+        at_most(
+            "D-test on log residuals, n = 200,000", large, "itself at n = 20,000", small, "ms", 15
+        ),
     ]
-
-
-def _row(work: str, beside: str, ours: float, peer: float, target: float) -> Row:
-    return Row(work, beside, ours, peer, "ms", ours / peer, target, at_least=False)

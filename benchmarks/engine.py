@@ -10,7 +10,7 @@ from river.drift import PageHinkley
 from acdstream.engine.stream import Stream, review
 from acdstream.engine.warmup import compile_kernels
 from acdstream.market.stamps import DAY
-from benchmarks.rows import Row
+from benchmarks.rows import Row, at_least
 from benchmarks.workload import SETTINGS, repeated, toronto
 
 _SYMBOLS = 1000
@@ -58,4 +58,4 @@ def measure() -> list[Row]:
     ours = (len(ticks) - start) / (our_seconds - refits.seconds)
     peer = len(durations) * len(batches) / peer_seconds
     work = "Engine, 1,000 interleaved symbols, refits aside"
-    return [Row(work, "river's PageHinkley", ours, peer, "ticks/s", ours / peer, 3.0, True)]
+    return [at_least(work, ours, "river's PageHinkley", peer, "ticks/s", 3)]

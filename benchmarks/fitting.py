@@ -7,7 +7,7 @@ import numpy as np
 from arch import arch_model
 
 from acdstream.estimation.fitting import fit
-from benchmarks.rows import Row
+from benchmarks.rows import Row, at_most, faster
 from benchmarks.turns import least_milliseconds
 
 _DURATIONS = Path(__file__).resolve().parents[2] / "shared/data/durations/acdm_adjusted.csv"
@@ -45,7 +45,7 @@ def measure() -> list[Row]:
         works = [partial(_ours, durations, dist) for dist in ("exponential", "weibull", "burr")]
         ours, weibull, burr, peer = least_milliseconds([*works, partial(_peer, durations)], rounds)
         work = f"ACD(1,1) with standard errors, {count:,} durations"
-        rows.append(Row(f"Exponential {work}", "arch", ours, peer, "ms", peer / ours, 20, True))
+        rows.append(faster(f"Exponential {work}", ours, "arch", peer, "ms", 20))
         for name, spent in (f"Weibull {work}", weibull), (f"Burr {work}", burr):
-            rows.append(Row(name, "our exponential fit", spent, ours, "ms", spent / ours, 6, False))
+            rows.append(at_most(name, spent, "our exponential fit", ours, "ms", 6))
     return rows

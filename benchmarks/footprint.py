@@ -13,7 +13,7 @@ from acdstream.engine.records import StatePart
 from acdstream.engine.stream import Stream, review
 from acdstream.market.stamps import DAY
 from acdstream.market.ticks import TickBatch
-from benchmarks.rows import Row, within
+from benchmarks.rows import Row, at_most, within
 from benchmarks.workload import SETTINGS, repeated, toronto
 
 _SYMBOLS = 10_000
@@ -30,26 +30,8 @@ def measure() -> list[Row]:
     (megabytes, many, few), (early, late) = apart("wide"), apart("long")
     return [
         within("Memory, 10,000 symbols with full history", megabytes, 2048, "MB"),
-        Row(
-            "The engine's memory after 10 months",
-            "after one",
-            late,
-            early,
-            "MB",
-            late / early,
-            1.1,
-            False,
-        ),
-        Row(
-            "Checkpoint of 100 among 10,000 symbols",
-            "100 alone",
-            many,
-            few,
-            "ms",
-            many / few,
-            2,
-            False,
-        ),
+        at_most("The engine's memory after 10 months", late, "after one", early, "MB", 1.1),
+        at_most("Checkpoint of 100 among 10,000 symbols", many, "100 alone", few, "ms", 2),
     ]
 
 

@@ -27,7 +27,7 @@ from acdstream.market.stamps import DAY, HOUR, MINUTE, SECOND, from_rfc3339
 from acdstream.market.ticks import TickBatch
 from acdstream.settings.loading import Settings, load_settings
 from acdstream.settings.service_secrets import reveal
-from benchmarks.rows import Row, within
+from benchmarks.rows import Row, at_least, within
 from benchmarks.workload import repeated, toronto
 from tests import live
 from tests.servers import kafka_address, unique, wait_for
@@ -67,7 +67,7 @@ def throughput(ticks: TickBatch) -> list[Row]:
             ]
             bare, ours = (BACKLOG_MESSAGES / np.median(turns, axis=0)).tolist()
             work, beside = f"`run` with {client}", "the client consuming and discarding"
-            rows.append(Row(work, beside, ours, bare, "ticks/s", ours / bare, target, True))
+            rows.append(at_least(work, ours, beside, bare, "ticks/s", target))
     return rows
 
 

@@ -1,18 +1,28 @@
 """`replay` of a 20M-tick CSV as a whole process: its time, on one and two processes, and memory."""
 
+import sys
 import tempfile
+import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+from acdstream.connectors.files.reader import TickReader
 from acdstream.connectors.tick_files import write_ticks
 from acdstream.engine.warmup import compile_kernels
 from acdstream.market.stamps import DAY
 from acdstream.market.ticks import TickBatch
+from acdstream.replay.backtest import replay_batches
+from acdstream.replay.workers import start_workers
 from benchmarks.processes import Usage, acdstream, python
-from benchmarks.rows import Row
+from benchmarks.rows import Row, at_most, faster
+from benchmarks.turns import least_milliseconds
 from benchmarks.workload import SETTINGS, repeated, toronto
 
 _COPIES = 38
+_ROUNDS = 3
 _POLARS = """
 import sys, polars as pl
 stamp = pl.col("timestamp").str.to_datetime("%Y-%m-%dT%H:%M:%S%.fZ", time_unit="ns")
@@ -30,32 +40,25 @@ def measure() -> list[Row]:
             flags = ("--calendar", "XTSE", "--no-report", "--out", folder)
             return acdstream("replay", path, *flags, "--processes", processes)
 
-        polars = min(python("-c", _POLARS, wide).seconds for _ in range(2))
-        one, two = (min(replay(wide, count).seconds for _ in range(2)) for count in (1, 2))
+        polars = min(python("-c", _POLARS, wide).seconds for _ in range(_ROUNDS))
+        turns = [[replay(wide, count).seconds for count in (1, 2)] for _ in range(_ROUNDS)]
+        one, two = np.min(turns, axis=0).tolist()
         small, large = replay(short).megabytes, replay(long).megabytes
+        alone, shared = _engines_seconds(wide)
     return [
-        Row(
-            "Replay of a 20M-tick CSV",
-            "polars reading it",
-            one,
-            polars,
-            "s",
-            one / polars,
-            5,
-            False,
-        ),
-        Row("Replay on two processes", "one process", two, one, "s", one / two, 1.6, True),
-        Row(
-            "Replay's memory, 32M ticks",
-            "a tenth as long",
-            large,
-            small,
-            "MB",
-            large / small,
-            1.25,
-            False,
-        ),
+        at_most("Replay of a 20M-tick CSV", one, "polars reading it", polars, "s", 5),
+        faster("Replay on two processes", two, "one process", one, "s", 1.6),
+        faster("The same, start-up and reading aside", shared, "one process", alone, "s", 1.6),
+        at_most("Replay's memory, 32M ticks", large, "a tenth as long", small, "MB", 1.25),
     ]
+
+
+def _engines_seconds(path: Path) -> list[float]:
+    """Of ticks in memory, on one process and on two."""
+    with start_workers(SETTINGS, 2) as workers:
+        batches = list(TickReader([path], SETTINGS).batches())
+        works = [partial(replay_batches, batches, SETTINGS, each) for each in ([], workers)]
+        return [spent / 1000 for spent in least_milliseconds(works, _ROUNDS, time.perf_counter)]
 
 
 def _write(wide: Path, short: Path, long: Path) -> None:
@@ -70,6 +73,4 @@ def _write(wide: Path, short: Path, long: Path) -> None:
 
 
 if __name__ == "__main__":
-    import sys
-
     _write(*map(Path, sys.argv[1:]))

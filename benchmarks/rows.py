@@ -20,6 +20,19 @@ class Row:
         return self.ratio >= self.target if self.at_least else self.ratio <= self.target
 
 
+def at_most(work: str, ours: float, beside: str, peer: float, unit: str, times: float) -> Row:
+    return Row(work, beside, ours, peer, unit, ours / peer, times, at_least=False)
+
+
+def at_least(work: str, ours: float, beside: str, peer: float, unit: str, times: float) -> Row:
+    return Row(work, beside, ours, peer, unit, ours / peer, times, at_least=True)
+
+
+def faster(work: str, ours: float, beside: str, peer: float, unit: str, times: float) -> Row:
+    """Of two spans of time."""
+    return Row(work, beside, ours, peer, unit, peer / ours, times, at_least=True)
+
+
 def within(work: str, ours: float, limit: float, unit: str) -> Row:
     """A figure whose peer is a fixed limit."""
-    return Row(work, "the limit", ours, limit, unit, ours / limit, 1.0, at_least=False)
+    return at_most(work, ours, "the limit", limit, unit, 1.0)

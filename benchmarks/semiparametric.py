@@ -4,7 +4,7 @@ from functools import partial
 
 from acdstream.estimation.semiparametric.fitting import fit_semiparametric
 from benchmarks.papers.semiparametric import simulate
-from benchmarks.rows import Row
+from benchmarks.rows import Row, at_most
 from benchmarks.turns import least_milliseconds
 
 _SIZES = (100_000, 1_000_000)
@@ -19,5 +19,5 @@ def measure() -> list[Row]:
         works = [partial(fit_semiparametric, durations[:count]) for count in (size // 10, size)]
         tenth, whole = (spent / 1e3 for spent in least_milliseconds(works, _REPEATS))
         work, beside = f"Semiparametric fit, {size:,} durations", "itself at a tenth of the size"
-        rows.append(Row(work, beside, whole, tenth, "s", whole / tenth, _MOST_RATIO, False))
+        rows.append(at_most(work, whole, beside, tenth, "s", _MOST_RATIO))
     return rows

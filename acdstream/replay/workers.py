@@ -30,7 +30,7 @@ def start_workers(
     with ExitStack() as stack:
         if scheduler:
             yield _dask_workers(scheduler, stack)
-        elif processes == 1:
+        elif processes <= 1:
             yield []
         else:
             try:

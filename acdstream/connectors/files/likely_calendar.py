@@ -10,7 +10,7 @@ from acdstream.connectors.fields.zones import UNCLEAR, from_local, to_local
 from acdstream.market.calendars import TradingCalendar
 from acdstream.market.closures import Closure, find_closures
 from acdstream.market.exchanges import find_exchange
-from acdstream.market.stamps import DAY, HOUR, MINUTE, SECOND, to_datetime
+from acdstream.market.stamps import DAY, HOUR, MINUTE, SECOND, to_datetime, weekday_of
 from acdstream.settings.hours import parse_calendar
 from acdstream.settings.market import MarketSettings
 
@@ -22,6 +22,7 @@ _CANDIDATES = (*_EXCHANGES.split(), "CMES 17:00-15:15,15:30-16:15")
 _SUFFIXES = {".TO": "XTSE", ".L": "XLON", ".DE": "XETR", ".PA": "XPAR", ".ST": "XSTO"}
 _STEP = 5 * MINUTE
 _SLOT = 30 * MINUTE
+_SATURDAY = 5
 _LEAST_TRADES = 100
 
 
@@ -33,7 +34,7 @@ def likely_calendar(times: Times, symbols: Sequence[str], local: bool) -> str | 
     if len(times) < _LEAST_TRADES:
         return None
     closures, span = find_closures(times), times[-1] - times[0]
-    has_saturdays = (times // DAY % 7 == 2).any()
+    has_saturdays = (weekday_of(times // DAY) == _SATURDAY).any()
     if not (closures or (span > 9 * DAY and not has_saturdays) or 4 * HOUR < span < 17 * HOUR):
         return None
     hinted = [name for end, name in _SUFFIXES.items() if symbols[0].endswith(end)]
