@@ -9,6 +9,7 @@ from river.drift import PageHinkley
 
 from acdstream.engine.stream import Stream, review
 from acdstream.engine.warmup import compile_kernels
+from acdstream.lifetime import collect_seldom
 from acdstream.market.stamps import DAY
 from benchmarks.rows import Row, at_least
 from benchmarks.workload import SETTINGS, repeated, toronto
@@ -31,6 +32,7 @@ class _Stopwatch(Executor):
 
 
 def measure() -> list[Row]:
+    collect_seldom()  # as in `replay` and `run`
     compile_kernels(SETTINGS)
     source = toronto()
     armed = source.time[0] // DAY * DAY + 2 * DAY

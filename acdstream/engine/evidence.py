@@ -49,11 +49,14 @@ def _drawn(
     if not _resample(schedule.open_time(time), samples, kind, in_gap, edges, points):
         return None
     actual, usual, ratio = points[:_PRICE].round(3).tolist()
+    prices = points[_PRICE].tolist()
+    if math.isnan(prices[0]):  # a price, once known, stays known
+        prices = [None if math.isnan(price) else price for price in prices]
     return Evidence(
         time=schedule.stamps_at(edges[1:]).tolist(),
         actual=actual,
         expected=usual,
-        price=[None if math.isnan(price) else price for price in points[_PRICE].tolist()],
+        price=prices,
         ratio=ratio,
     )
 

@@ -154,6 +154,9 @@ def _screen(
     """
     passed, kept, soonest = 0, 0, NEVER
     for i in range(len(time)):
+        if i >= old and not kept and time[i] <= clock + leap:
+            order[passed], passed, clock = i, passed + 1, time[i]
+            continue
         if i >= old:
             follows = kept > 0 and held[kept - 1] == i - 1 and (i > old or held_last)
             independent = follows and (time[i] != time[i - 1] or code[i] != code[i - 1])

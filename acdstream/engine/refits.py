@@ -25,6 +25,7 @@ _DURATIONS_AFTER_CHANGE = 600
 _LOOK_BACK = 4096  # durations searched for the onset of a change
 _WARM_UP = 1000  # durations that the filter is run over again with new parameters
 _FEWEST_FOR_CLASSICAL = 1000
+_NO_PAST = np.zeros(0, np.float32), np.zeros(0, np.int8)
 
 
 class RefitJob(NamedTuple):
@@ -83,7 +84,7 @@ class Refits:
 
     def request(self, row: int) -> None:
         table = self._table
-        live, profile = table.tables.live[row], table.tables.daily[row]["profile"]
+        live = table.tables.live[row]
         refit, durations = live["refit"], table.latest_durations(row)
         reason = "change" if refit["changing"] else "schedule" if refit["version"] else "first"
         # A young window is refitted each time it doubles, a full one once a day. The classical
@@ -93,17 +94,16 @@ class Refits:
         )
         refit["due_count"] = refit["count"] + len(durations) if again else NEVER
         refit["asked_count"], refit["due_time"] = refit["count"], NEVER
-        days = int(profile["days"]) if table.settings.model.daily_level == "periodic" else 0
-        past = np.arange(max(0, days - COUNT_DAYS), days) % COUNT_DAYS
-        job = RefitJob(
-            reason,
-            int(live["clock"]["day"]),
-            durations,
-            table.tables.params[row].copy(),
-            profile["past_levels"][past],
-            profile["past_weekdays"][past],
-        )
-        self.submit(table.names[row], job)
+        day, start = int(live["clock"]["day"]), table.tables.params[row].copy()
+        self.submit(table.names[row], RefitJob(reason, day, durations, start, *self._past(row)))
+
+    def _past(self, row: int) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
+        """The last days' levels and weekdays, if the level is to be forecast."""
+        if self._table.settings.model.daily_level != "periodic":
+            return _NO_PAST
+        profile = self._table.tables.daily[row]["profile"]
+        past = np.arange(max(0, profile["days"] - COUNT_DAYS), profile["days"]) % COUNT_DAYS
+        return profile["past_levels"][past], profile["past_weekdays"][past]
 
     def submit(self, symbol: str, job: RefitJob) -> None:
         self.jobs[symbol] = job

@@ -1,5 +1,6 @@
 """One consumer, put together: the store, the server, the sinks, the workers and the poll loop."""
 
+import gc
 import threading
 import time
 from concurrent.futures import wait
@@ -54,6 +55,7 @@ def consume(
         if settings.refit_workers:
             pool = stack.enter_context(RefitPool(settings.refit_workers, settings, metrics))
         warm_up(settings)
+        gc.collect()  # or the first collection would halt the loop over all that was loaded
         while pool and wait(pool.started, _LOOK_SECONDS).not_done and not stop.is_set():
             health.beat_seconds = time.monotonic()
         holdings = Holdings(store, settings, pool, metrics)
