@@ -3,13 +3,13 @@
 import re
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
-from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, model_validator
 
 from acdstream.errors import InputError
 from acdstream.market.stamps import DAY, HOUR, MINUTE, SECOND, from_datetime, to_rfc3339
+from acdstream.settings.patterns import matches
 
 Action = Literal["mute", "maintenance", "closure", "end", "reset", "prime", "reload"]
 WINDOWS: tuple[Action, ...] = ("mute", "maintenance", "closure")
@@ -95,7 +95,7 @@ class Control:
 
     def concerns(self, subject: str, kind: str) -> bool:
         """Whether it is about this kind of alert of this symbol or market."""
-        named = any(subject == each or fnmatchcase(subject, each) for each in self.symbols)
+        named = matches(subject, self.symbols)
         return (named or not self.symbols) and (kind in self.kinds or not self.kinds)
 
     def to_json(self) -> dict[str, Any]:

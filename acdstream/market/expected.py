@@ -3,12 +3,12 @@
 import functools
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
-from fnmatch import fnmatchcase
 from typing import NamedTuple, get_args
 from zoneinfo import ZoneInfo
 
 from acdstream.market.stamps import MINUTE, NEVER, from_datetime, to_datetime
 from acdstream.settings.expected import ExpectedEvent, Weekday
+from acdstream.settings.patterns import matches
 
 
 class Occurrence(NamedTuple):
@@ -34,15 +34,11 @@ class ExpectedEvents:
         return occurrence.name if occurrence.start <= time else None
 
     def _matching(self, symbol: str) -> list[ExpectedEvent]:
-        return [
-            event
-            for event in self._events
-            if any(symbol == each or fnmatchcase(symbol, each) for each in event.symbols)
-        ]
+        return [event for event in self._events if matches(symbol, event.symbols)]
 
 
 def _occurrences(event: ExpectedEvent, zone: ZoneInfo, time: int) -> Iterator[Occurrence]:
-    """Those that come once, and of the recurring ones a week's worth from the last that matters."""
+    """Those on a given date, and the recurring ones from before `time` to two weeks after it."""
     zone, length = (
         ZoneInfo(event.timezone) if event.timezone else zone,
         round(event.minutes * MINUTE),

@@ -1,13 +1,12 @@
 """Everything that decides which alerts and incidents a stream of ticks raises."""
 
-from fnmatch import fnmatchcase
-
 from pydantic import Field
 
 from acdstream.settings.events import EventSettings
 from acdstream.settings.expected import ExpectedEvent
 from acdstream.settings.market import CalendarDays, CalendarName, MarketSettings, ZoneName
 from acdstream.settings.monitors import ModelSettings, MonitorSettings, RiverSettings
+from acdstream.settings.patterns import matches
 from acdstream.settings.section import Section
 
 
@@ -23,7 +22,8 @@ class SymbolSettings(Section):
     calendar_days: CalendarDays | None = None
     """Days on which they differ from their calendar."""
     market: str | None = Field(default=None, min_length=1, max_length=100)
-    """The market that they are watched with. By default a calendar's symbols are one market."""
+    """The market that they are watched with. By default a calendar's symbols are one market. A
+    named market has the hours of the first entry that names it."""
     events: EventSettings | None = None
     """Replaces the whole `events` table."""
     monitors: MonitorSettings | None = None
@@ -49,9 +49,12 @@ class EngineSettings(MarketSettings):
     monitors: MonitorSettings = MonitorSettings()
     """Which alerts are raised."""
     river: tuple[RiverSettings, ...] = ()
-    """Drift detectors of river to run as extra monitors, outside the budget."""
+    """Drift detectors of river to run as extra monitors, outside the budget. Their alerts have the
+    kind `fit` and a severity of 0. Each costs Python time for every event, and starts anew after a
+    drift or after `model.window` inputs."""
     expected: tuple[ExpectedEvent, ...] = ()
-    """Events known in advance. Alerts in them are labelled, and teach the thresholds nothing."""
+    """Events known in advance. Alerts in them are labelled, and no threshold is learnt from them.
+    """
     symbols: tuple[SymbolSettings, ...] = ()
     """Settings that differ for some symbols."""
 
@@ -80,6 +83,4 @@ class EngineSettings(MarketSettings):
         return next((each.market for each in reversed(self._entries(symbol)) if each.market), None)
 
     def _entries(self, symbol: str) -> list[SymbolSettings]:
-        return [
-            each for each in self.symbols if symbol == each.match or fnmatchcase(symbol, each.match)
-        ]
+        return [each for each in self.symbols if matches(symbol, [each.match])]

@@ -1,11 +1,11 @@
 """When the market is open."""
 
-from fnmatch import fnmatchcase
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, AwareDatetime, model_validator
 
 from acdstream.settings.hours import checked_zone, parse_calendar, parse_days, parse_hours
+from acdstream.settings.patterns import matches
 from acdstream.settings.section import Section
 
 
@@ -48,9 +48,7 @@ class ClosureSettings(Section):
 
     def applies_to(self, symbol: str | None, calendar: str) -> bool:
         """With no symbol, whether it closes the whole calendar."""
-        named = symbol is not None and any(
-            symbol == each or fnmatchcase(symbol, each) for each in self.symbols
-        )
+        named = symbol is not None and matches(symbol, self.symbols)
         return self.calendar in (None, calendar) and (named or not self.symbols)
 
 
