@@ -40,6 +40,17 @@ def diagnose(
 ) -> Diagnosis:
     """Say what fits and what does not. A test that cannot run is left out, with the reason.
 
+    A topic's p-value is the smallest of its deciding tests times their number. It "fits" above
+    0.05, is "doubtful" down to 0.01, and "does not fit" at or below that. Besides the tests that
+    have functions of their own, it runs these:
+
+    - Meitz and Teräsvirta's tests for a remaining ACD, a smooth transition and time-varying
+      parameters, in their robust form and with the terms of R's ACDm.
+    - Ljung-Box, with `lags` degrees of freedom and no allowance for the fit.
+    - BDS on the last 50,000 log residuals, with a radius of one standard deviation.
+    - Excess dispersion, sqrt(n / 4) (variance / mean^2 - 1), one-sided. Engle and Russell's sqrt(n
+      / 8) is for a known mean, and is conservative on residuals.
+
     Args:
         fit: The fitted model.
         time: The stamp of each duration, in any unit; by default its position.
@@ -151,7 +162,7 @@ def _stability(
     change = partial(change_test, fit, bootstrap=bootstrap, seed=seed, progress=progress)
     changes, drift = _run(notes, change), _run(notes, partial(multipliers.time_varying, fit, time))
     if changes and not bootstrap:
-        notes.append("Without a bootstrap the change test rejects too often, so it has no say.")
+        notes.append("Without a bootstrap the change test rejects too often, so it does not count.")
     return Finding(
         "stability",
         "One set of parameters serves the whole sample.",

@@ -51,6 +51,20 @@ def change_test(
     duration models". It rests on the exponential QMLE, so the fit's distribution plays no part. A
     Hawkes process gets a cusum of its scores instead, for which `trim` and `grid` have no effect.
 
+    The statistic compares the estimate on the first k durations with that on all n:
+
+        T_n = max over k of k^2 / n (theta_k - theta_n)' V^-1 (theta_k - theta_n)
+
+    The estimates keep persistence below one, except in threshold models, and a linear ACD's omega
+    and its sums of alphas and of betas non-negative. Between the points of the grid, theta_k
+    follows the cumulated scores, which can miss a brief jump to a second maximum at small k.
+
+    The asymptotic p-value is Kiefer's, with a dimension for each free parameter. The bootstrap
+    draws samples of at most 20,000, from the fit with any clear shifts of the mean divided out. It
+    compares `likelihood_ratio`, the maximum of k / n times the quasi-likelihood ratio of theta_k to
+    theta_n on the first k durations. That has the same limit as T_n, whose own distribution depends
+    too much on the parameters to be bootstrapped.
+
     Args:
         fit: Any parametric model. Fixed parameters, regressors and restarts carry over.
         bootstrap: The most samples to simulate from resampled residuals. With 0, the p-value is

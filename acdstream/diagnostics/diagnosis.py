@@ -22,7 +22,7 @@ class Finding:
     if_not: str
     deciding: list[Outcome]
     supporting: list[Outcome]
-    """Shown, but with no say in the verdict."""
+    """Tests that are shown, and do not count in the verdict."""
     notes: list[str]
 
     @property

@@ -40,7 +40,7 @@ def without_shifts(fit: AcdFit) -> AcdFit:
 
 
 def _shift(durations: np.ndarray, begin: int, end: int, shortest: int) -> tuple[float, int]:
-    """What the best shift of the mean in a piece gains, were durations independent, and where."""
+    """The likelihood gain and the place of a piece's best shift, for independent durations."""
     totals, count = np.cumsum(durations[begin:end]), end - begin
     before = np.arange(shortest, count - shortest + 1)
     shares = totals[before - 1] / totals[-1]

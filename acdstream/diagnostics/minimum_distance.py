@@ -61,7 +61,8 @@ def minimum_distance(
 
     These are the M-estimators of Fernandes and Grammig (2000), "Non-parametric specification tests
     for conditional duration models". The standard errors are those of their Theorems 4 and 8, by
-    Newey and West's method, and take psi as known.
+    Newey and West's method, and take psi as known. The hazard's also count each residual's
+    effect on the survival function, which the paper leaves out.
 
     Args:
         fit: An ACD fit whose distribution has a free shape parameter.

@@ -10,7 +10,12 @@ from acdstream.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """A test's statistic and p-values. A small p-value speaks against the model."""
+    """A test's statistic and p-values. A small p-value speaks against the model.
+
+    A bootstrap simulates from the fit, refits, and computes the statistic again. With B samples its
+    smallest p-value is 1 / (B + 1). It stops as soon as the p-value is sure to be above 0.1, so
+    larger p-values are valid but coarse.
+    """
 
     name: str
     statistic: float

@@ -49,6 +49,9 @@ def portmanteau(fit: Fit, lags: int = 10) -> Portmanteau:
     The statistic is Q(K) = n r' Omega^-1 r of Zheng, Li and Li, "On Fréchet autoregressive
     conditional duration models", in a form that holds for any distribution.
 
+    A combination of autocorrelations that the fit pins near zero is dropped, with its degree of
+    freedom.
+
     Args:
         fit: The fitted model.
         lags: K, the number of autocorrelations r.

@@ -54,7 +54,7 @@ class Segmentation:
 
     @property
     def aic(self) -> float:
-        """The sum over the segments, to set beside `whole.aic`. The places are not charged for."""
+        """The segments' sum, to compare with `whole.aic`, with no penalty for the changes."""
         return sum(each.fit.aic for each in self.segments)
 
     def to_json(self) -> dict[str, Any]:
@@ -93,6 +93,9 @@ def segment(
 
     This is the ICSS algorithm of Inclán and Tiao (1994), "Use of cumulative sums of squares for
     retrospective detection of changes of variance", with `change_test` as its test.
+
+    The cusum tends to peak early, so each change is then moved to where the likelihood of the two
+    fits around it is highest.
 
     Args:
         fit: Any parametric model.
@@ -192,7 +195,7 @@ def _confirmed(locate: Locate, changes: list[int], count: int) -> list[int]:
 
 
 def _likeliest_place(refit_piece: Refit, sample: Sample, peak: int, least: int) -> int:
-    """Move from the cusum's peak, which tends to come early, to where two fits best share out."""
+    """Move from the cusum's peak, which tends to come early, to the likeliest split."""
     count, exact = len(sample.durations), sample._replace(resolution=np.empty(0))
     place = min(max(peak, least), count - least)
     for _ in range(_MOST_PASSES):

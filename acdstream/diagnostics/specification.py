@@ -27,10 +27,23 @@ def specification_test(
     The tests are those of Fernandes and Grammig (2000), "Non-parametric specification tests for
     conditional duration models".
 
+    A D-test compares the fitted density with a kernel estimate, and an H-test the hazard:
+
+    | `kind` | Compares | Kernel | Default `trim` |
+    |---|---|---|---|
+    | "d-log" | The density of log residuals | Gaussian | 0, 0 |
+    | "d-gaussian" | The density | Gaussian | 0.25, 0.01 |
+    | "d-gamma" | The density | Gamma | 0.05, 0.05 |
+    | "h-gaussian" | The hazard | Gaussian | 0.25, 0.2 |
+    | "h-gamma" | The hazard | Gamma | 0.05, 0.2 |
+
+    The bandwidth h is Silverman's divided by log n, with a normal reference for logs and an
+    exponential one otherwise. The gamma kernel takes h^2. The statistics' variances have the factor
+    2 that the paper's proof derives and its theorems omit.
+
     Args:
         fit: The fitted model.
-        kind: "d-log", "d-gaussian" or "d-gamma" compares densities; "h-gaussian" or "h-gamma"
-            compares hazards.
+        kind: One of the above.
         trim: The shares of the lowest and highest residuals to leave out. Each kind has a default.
         holdout: A share of the sample, such as 1/3, to test out of sample: the model is refitted
             without that last part, and judged on it alone.

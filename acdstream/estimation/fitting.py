@@ -55,20 +55,41 @@ def fit(
     variants are those of the R package ACDm. The self-exciting process is from Hawkes (1971),
     "Spectra of some self-exciting and mutually exciting point processes".
 
+    Estimates are in the unit of the durations, and a change of unit changes nothing else. Unless
+    the fit is `stable`, the only bounds are these: powers lie between 0.01 and 10, `c` lies between
+    -1 and 1, the betas give the filter no root at 1 or -1 (AMACD and the threshold models are
+    exempt), and a distribution stops just short of its limiting case or of an infinite mean.
+
+    The search has several starts, among them the fits of the simpler models and distributions
+    within this one, so that it does not end below those. It cannot guarantee the highest maximum.
+    The hard cases are the mixtures, and ABACD and AACD, whose likelihood has many close maxima when
+    `delta2` is below one. At order (2, 2) they and BACD are slow, and may not converge.
+
+    "auto" tries every distribution, then the orders up to (2, 2), then every model, and repeats
+    until the best stays the same. The mixtures come last, and so does "hawkes" if both the model
+    and the distribution are "auto". A fit that converged beats one that did not, and one with
+    reliable forecasts beats one without. The result's `candidates` lists what was tried.
+
     Args:
         x: The durations, in order and in any unit: a list, a numpy, pandas or polars column, or
-            what `read_durations` or `adjust` returns.
+            what `read_durations` or `adjust` returns. Time spans are read as seconds.
         model: "acd", "logacd", "lacd1", "lacd2", "exacd", "amacd", "bacd", "bcacd", "abacd",
             "aacd", "sniacd", "lsniacd", "tacd", "tamacd", "hawkes", or "auto".
         order: (duration lags, psi lags), or "auto". AMACD and TAMACD also take three numbers. For
             "hawkes", one number sets how many time scales there are.
         dist: A name that `distribution` takes, or "auto". "hawkes" takes none.
-        start: Where the search begins, such as the `params` of an earlier fit.
-        fixed: Parameters to hold at these values.
-        exog: Regressors, a row per duration. Row i enters the psi of duration i.
+        start: Where the search begins, such as the `params` of an earlier fit. If it converges
+            from there, no other start is tried.
+        fixed: Parameters to hold at these values. With all of them fixed, `fit` only evaluates.
+        exog: Regressors, a row per duration. Row i enters the psi of duration i, so it must be
+            known when that duration starts. A pandas index must equal the durations'.
         restarts: A label per duration, such as its day: psi starts afresh when it changes.
-        breakpoints: Thresholds of TACD and TAMACD, or knots of SNIACD and LSNIACD.
-        time_scales: Of the Hawkes kernels, in the unit of the durations.
+        breakpoints: Thresholds of TACD and TAMACD, or knots of SNIACD and LSNIACD. The default
+            threshold is the power of ten for which the mean is 0.5 to 5 thresholds, or the median
+            if that leaves under 5% on one side.
+        time_scales: Of the Hawkes kernels, in the unit of the durations. By default they rise by
+            factors of about three, from the 1% quantile of the durations to a twentieth of the
+            sample's length, or to 3,000 mean durations if that is less.
         resolution: The step to which the stamps were rounded, such as 1 for whole seconds. The
             likelihood is then that of rounded durations, and zeros are allowed.
         stable: Keep coefficients non-negative and persistence below one. By default psi need
@@ -79,7 +100,8 @@ def fit(
         warn: Whether a doubtful fit gives a `FitWarning`. Its `notes` say why in any case.
 
     Raises:
-        InputError: If the data or an argument cannot be used. The message names the cause.
+        InputError: For negative, missing or constant durations, zeros without a `resolution`,
+            fewer than five durations per parameter, or a bad argument.
 
     Examples:
         >>> from acdstream import simulate

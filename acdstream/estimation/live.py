@@ -1,4 +1,11 @@
-"""A duration model as the engine's filter, and its warm-started refit."""
+"""A duration model as the engine's filter, and its warm-started refit.
+
+The Hawkes process is not offered here, because its better forecasts did not give better alerts.
+With ten time scales and the integrated rate as the residual, `evaluate` on six Toronto stocks found
+9% and 32% of 120 planted changes at budgets of 0.25 and 1, where the ACD(1,1) in the same trial
+found 12% and 32%. That was with the scores summed in three groups. With a score for each parameter
+it found 6% and 22%.
+"""
 
 import math
 from collections.abc import Sequence

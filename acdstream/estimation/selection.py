@@ -25,7 +25,7 @@ _MIXTURES = [name for name, family in DISTRIBUTIONS.items() if issubclass(family
 _SIMPLE = [name for name in DISTRIBUTIONS if name not in _MIXTURES]
 _HAWKES = hawkes.NAME, "1,1", "exponential"
 _HELD_OUT = 1 / 3
-# If the hold-out's winner is unreliable on the whole sample, so many are refitted in all.
+# If the hold-out's winner is unreliable on the whole sample, up to this many are refitted.
 _MOST_REFITS = 5
 
 

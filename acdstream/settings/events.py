@@ -12,11 +12,11 @@ class EventSettings(Section):
     """Every trade, each move of the price, each amount of volume, or each large trade.
     A threshold below implies its kind."""
     merge_seconds: float = Field(default=0.0, ge=0, le=3600)
-    """Prints this soon after an event are part of it. Ties always are."""
+    """Trades this soon after an event are part of it. Those with its stamp always are."""
     price_change: float | None = Field(default=None, gt=0)
     """For price events: the move, up or down, from the price of the last event."""
     volume: float | None = Field(default=None, gt=0)
-    """For volume events: the size that must trade. What is over is not carried on."""
+    """For volume events: the size that must trade. The excess does not count towards the next."""
     block_size: float | None = Field(default=None, gt=0)
     """For block events: the least size of a block trade."""
     block_value: float | None = Field(default=None, gt=0)

@@ -88,7 +88,8 @@ class InputSettings(MessageFormatSettings):
     layouts: tuple[Layout, ...] = ()
     """Your own layouts, tried before the vendors'."""
     time_column: _Column | None = None
-    """The column or field with the time: its name, or its number from 1."""
+    """The column or field with the time: its name, or its number from 1. A nested JSON field is
+    written like trade.time. A trade that lacks a column named here or below is an error."""
     date_column: _Column | None = None
     """The column with the date, where the time has none. Here and below, "none" means no column."""
     symbol_column: _Column | None = None
@@ -118,9 +119,10 @@ class InputSettings(MessageFormatSettings):
     separator: str | None = None
     """The character between columns, or "tab" or "space"."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark."""
+    """The decimal mark. It is needed only if every number with a mark looks like 1,234."""
     encoding: str | None = None
-    """The text encoding, such as cp1251 or gbk."""
+    """The text encoding, such as cp1251 or gbk. UTF-8, UTF-16 and Western accents are detected, and
+    so is a Cyrillic, Chinese, Japanese or Korean file whose column names show it."""
     header_row: int | None = Field(default=None, ge=0, le=1000)
     """The line with the column names; 0 if there is none."""
     sheet: _Column | None = None

@@ -47,7 +47,8 @@ class MessageFormatSettings(Section):
     wire_format: Literal["confluent", "bare"] = "confluent"
     """Whether an Avro or Protobuf message starts with Confluent's header, which names a schema."""
     schema_file: Path | None = None
-    """The schema of every message, in place of the registry's: .avsc, .proto or descriptor set."""
+    """The schema of every message, in place of the registry's: an .avsc file, a descriptor set, or
+    a .proto file whose imports lie under its folder."""
     protobuf_message: str | None = None
     """The type of bare Protobuf messages, such as market.Trade, if the file has several."""
     registry: RegistrySettings = RegistrySettings()

@@ -9,7 +9,7 @@ from acdstream.settings.section import Section
 
 class ModelSettings(Section):
     name: str = "acd"
-    """The duration model of the live filter: any that `acdstream fit` knows."""
+    """The duration model of the live filter: any that `acdstream fit` knows, except hawkes."""
     order: tuple[int, ...] = (1, 1)
     """Duration lags and psi lags."""
     window: int = Field(default=8192, ge=1024, le=262_144, multiple_of=256)
@@ -17,7 +17,8 @@ class ModelSettings(Section):
     refit_delay_seconds: float = Field(default=600.0, gt=0, le=86_400)
     """A refit takes effect this much event time after it is asked for."""
     daily_level: Literal["median", "periodic"] = "median"
-    """A day's expected activity: the median of recent days, or a periodic ACD forecast."""
+    """A day's expected activity: the median of the last ten days, or a periodic ACD's forecast once
+    there are 20 past days."""
 
 
 class MonitorSettings(Section):
@@ -31,7 +32,9 @@ class MonitorSettings(Section):
     inactive_after_days: int = Field(default=5, ge=1, le=250)
     """A silence ends after this many more trading days, and its symbol shows as inactive."""
     score_boundary: Literal["learnt", "classical"] = "learnt"
-    """The score monitor's threshold: learnt from the symbol's past, or from asymptotic theory."""
+    """The score monitor's threshold: learnt from the symbol's past, or from asymptotic theory. The
+    classical one needs a fit on 1,000 durations or more, and holds only where the model is right,
+    which on real trades it is not."""
     score_level: float = Field(default=0.05, ge=1e-6, le=0.5)
     """For the classical boundary: the chance of a false alert per fitted model."""
 

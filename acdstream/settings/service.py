@@ -63,11 +63,14 @@ class ServiceSettings(Section):
     topic: str | None = None
     """The topic of ticks, or several, as a list or separated by commas."""
     start: Start = "earliest"
-    """Where to begin a topic that is new to the store: earliest, latest, or a time (UTC)."""
+    """Where to begin a topic that is new to the store: earliest, latest, or a time, which is
+    compared with Kafka's timestamps and is UTC unless it says. A partition that has no leader then,
+    or is added later, is read from its earliest offset."""
     max_alert_age_seconds: float = Field(default=3600.0, ge=0, le=1e9)
     """Older alerts from a backlog skip Slack, webhooks and Alertmanager. With 0 all are sent."""
     group: str | None = Field(default=None, min_length=1)
-    """The consumer group. By default one per store, so processes that share a store share work."""
+    """The consumer group. By default it is named after the store's id, so processes that share a
+    store share the work. Never give one group to two stores."""
     store: SecretStr = SecretStr("sqlite:///acdstream.db")
     """The SQLAlchemy URL of a SQLite or PostgreSQL database. A secret."""
     listen: str | None = None
@@ -77,11 +80,14 @@ class ServiceSettings(Section):
     token: SecretStr | None = None
     """The password of the page and its API, which need one beyond loopback. A secret."""
     processes: int = Field(default=1, ge=1, le=256)
-    """Consumers to run on this machine. Each listens one port above the last."""
+    """Consumers to run on this machine. Each listens one port above the last. One that is killed is
+    restarted, after a wait that doubles from 1 to 60 seconds while it keeps dying."""
     refit_workers: int = Field(default=1, ge=0, le=256)
-    """Processes that refit models, per consumer. With 0 the consumer refits them itself."""
+    """Processes that refit models, per consumer. With 0 the consumer refits them itself. Raise it
+    if `acdstream_refit_wait_seconds_total` grows outside a backlog."""
     commit_seconds: float = Field(default=1.0, gt=0, le=300)
-    """The time between checkpoints. An alert is committed at once."""
+    """The time between checkpoints. It stretches to as much as 5 seconds if they would take over 5%
+    of a consumer's time. An alert is committed at once, or in a backlog with a few others."""
     quiet_seconds: float = Field(default=5.0, gt=0, le=3600)
     """How long a partition must be without ticks before the service moves its clock on."""
     stall_seconds: float = Field(default=120.0, gt=0, le=86_400)
@@ -93,7 +99,8 @@ class ServiceSettings(Section):
     recover: tuple[Recovery, ...] = ()
     """What `run` may recover from instead of stopping."""
     metric_symbols: int = Field(default=200, ge=0)
-    """The most symbols with metrics of their own, per consumer."""
+    """The most symbols with metrics of their own, per consumer: first those with an open alert,
+    then the busiest."""
     log_format: Literal["auto", "json", "text"] = "auto"
     """With auto, logs are text on a terminal and JSON lines elsewhere."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -105,7 +112,8 @@ class ServiceSettings(Section):
     sinks: dict[str, SinkSettings] = Field(default_factory=dict)
     """Where alerts and incidents are sent, by name."""
     retention: RetentionSettings = RetentionSettings()
-    """How long things stay in the store."""
+    """How long things stay in the store. Ages count back from the latest tick of the median
+    partition, and for idle symbols from that of their own partition."""
 
     @property
     def topic_names(self) -> list[str]:

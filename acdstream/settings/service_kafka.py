@@ -74,21 +74,27 @@ class KafkaSettings(Section):
     password: SecretStr | None = None
     """The SASL password. A secret."""
     oauth: OAuthSettings = OAuthSettings()
-    """Where OAUTHBEARER gets its tokens."""
+    """The OIDC client credentials by which OAUTHBEARER gets its tokens. They are sent by HTTP Basic
+    authentication. A token is renewed after half its life, and is used to its end if the provider
+    is down."""
     aws_region: str | None = Field(default=None, pattern=r"^[a-z0-9-]+$")
     """The cluster's region for AWS_MSK_IAM, which comes with the extra `msk`."""
     kerberos_service_name: str = "kafka"
     """The brokers' Kerberos service name, for GSSAPI."""
     properties: dict[str, bool | int | float | str | SecretStr] = Field(default_factory=dict)
-    """Further properties of the client library, passed on as they are."""
+    """Further properties of the client library, under its own names. They win over acdstream's
+    choices. An unknown one is an error, and so are those that acdstream depends on, such as
+    `group.id`. One whose name suggests a secret is treated as one."""
     allow_compacted: bool = False
-    """Read a compacted topic, although Kafka may delete ticks from it before they are read."""
+    """Read a compacted topic, although Kafka may delete ticks from it before they are read. That is
+    safe only if its `min.compaction.lag.ms` is longer than any backlog."""
     read_committed: bool = True
     """Leave out the messages of open and aborted transactions."""
     compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = "none"
     """For what acdstream sends. Topics are read with any compression."""
     dead_letter_topic: str | None = Field(default=None, pattern=TOPIC_NAME)
-    """Where to send messages that cannot be read."""
+    """Where to send messages that cannot be read. Each keeps its key and its first 900 kB, and gets
+    the headers `acdstream.topic`, `.partition`, `.offset`, `.reason` and `.detail`."""
     timeout_seconds: float = Field(default=10.0, ge=1, le=300)
     """How long to wait for a broker's answer."""
     session_seconds: float = Field(default=10.0, ge=1, le=300)

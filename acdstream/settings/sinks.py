@@ -41,7 +41,8 @@ class SinkSettings(Section):
     timeout_seconds: float = Field(default=10.0, gt=0, le=300)
     """How long to wait for an answer from `url`."""
     resend_seconds: float = Field(default=60.0, gt=0, le=3600)
-    """How often Alertmanager is reminded of open alerts."""
+    """How often Alertmanager is reminded of open alerts. Their `endsAt` is four times as far ahead.
+    """
 
     @field_validator("labels")
     @classmethod

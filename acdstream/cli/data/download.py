@@ -19,7 +19,7 @@ def download(
     symbol: Annotated[str, typer.Argument(help="A pair such as BTCUSDT.")],
     first: Annotated[str, typer.Option("--from", metavar="DAY", help="The first day, in UTC.")],
     last: Annotated[
-        str | None, typer.Option("--to", metavar="DAY", help="The last day; else the first.")
+        str | None, typer.Option("--to", metavar="DAY", help="The last day; by default the first.")
     ] = None,
     market: Annotated[
         Literal["spot", "um", "cm"], typer.Option(help="Spot, or USD-M or COIN-M futures.")

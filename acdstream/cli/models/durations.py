@@ -32,6 +32,12 @@ def durations(
     Each symbol is measured and adjusted on its own, unless `--pool` is given. With `--json`, a
     summary is printed in place of the rows.
 
+    The columns are `time` (the duration's end, in UTC), `symbol`, `day`, `phase` (where in the
+    trading day it starts, from 0 to 1), `duration` and `diurnal` (the actual and the usual
+    seconds), `adjusted` (their ratio), `price` (the event's, and empty for a basket) and `size`
+    (all that traded in it). A symbol that a spreadsheet would run as a formula gets an apostrophe
+    in front.
+
     Example: `acdstream durations ticks.csv --calendar XNYS --price-change 0.02 --out spells.csv`
     """
     import polars as pl

@@ -28,7 +28,9 @@ def forecast(
     ] = "residuals",
     future: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=X,...", help="A regressor's coming values; else its mean."),
+        typer.Option(
+            metavar="NAME=X,...", help="A regressor's coming values; by default its mean."
+        ),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the paths.")] = 0,
     as_json: AsJson = False,

@@ -120,7 +120,10 @@ def _fitted(
     regressor: Annotated[
         list[str] | None,
         _flag(
-            "NAME", "A column of ready durations; for ticks log-size, move or phase. Repeatable."
+            "NAME",
+            "A column beside ready durations. For ticks: log-size (the log of one plus the "
+            "size traded in the last duration), move (its absolute return, in basis points) or "
+            "phase (the time of day, from 0 to 1). Repeatable.",
         ),
     ] = None,
     breakpoints: Annotated[

@@ -39,11 +39,15 @@ def periodic(
     ] = None,
     holdout: Annotated[
         int | None,
-        typer.Option(metavar="N", min=0, help="Last values to score out of sample; a fifth."),
+        typer.Option(
+            metavar="N", min=0, help="Last values to score out of sample; a fifth by default."
+        ),
     ] = None,
     steps: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, max=10_000, help="Steps to forecast; one cycle."),
+        typer.Option(
+            metavar="N", min=1, max=10_000, help="Steps to forecast; one cycle by default."
+        ),
     ] = None,
     simulate: Annotated[
         Path | None,
@@ -57,6 +61,12 @@ def periodic(
 
     It suits regular series: volume, trade count or realised variance, built from ticks or read
     from a dated column. It does not suit durations between trades.
+
+    From ticks, days without a trade are left out, as is a first or last period that they cover only
+    in part, and an empty interval is a zero. Realised variance sums squared five-minute log
+    returns, never overnight; an interval under 25 minutes is cut into five returns. The seasons are
+    the weekdays, the intervals of the day, or a column's months or quarters. They come from the
+    calendar, so a holiday does not put them out of step, and forecasts skip it.
 
     Example: `acdstream periodic ticks.csv --calendar XNYS --measure volume --interval 30`, or
     `acdstream periodic daily.csv --column volume`

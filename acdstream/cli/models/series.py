@@ -101,7 +101,7 @@ def sampling(
         _option(None, "What ends a duration: a trade, unless a threshold below is given."),
     ] = None,
     merge_seconds: Annotated[
-        float | None, _option("X", "Prints this soon after an event are part of it.")
+        float | None, _option("X", "Trades this soon after an event are part of it.")
     ] = None,
     price_change: Annotated[float | None, _option("X", "Price events: the least move.")] = None,
     volume: Annotated[float | None, _option("X", "Volume events: the size to trade.")] = None,

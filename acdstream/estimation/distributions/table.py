@@ -58,9 +58,33 @@ def family(name: str) -> type[Distribution]:
 def distribution(name: str, **params: float) -> Distribution:
     """A distribution of residuals, scaled to a mean of one.
 
+    These are the names, with their shape parameters:
+
+    - `exponential`: fitting it gives the quasi-maximum likelihood estimate, which estimates psi
+      consistently whatever the true distribution is.
+    - `gamma` (`kappa`): gives the same psi as the exponential.
+    - `weibull` (`gamma`): has a monotone hazard.
+    - `burr` (`kappa`, `sigma2`): the Weibull as `sigma2` nears 0. It needs `sigma2 < kappa`.
+    - `gengamma` (`kappa`, `gamma`): the log-normal as `kappa` grows.
+    - `genf` (`kappa`, `eta`, `gamma`): the generalised gamma as `eta` grows. It needs `eta * gamma
+      > 1`.
+    - `lognormal` (`sigma`).
+    - `qweibull` (`a`, `q`): the Burr for `q > 1`, and bounded above for `q < 1`.
+    - `frechet` (`gamma`): has a heavy tail, and almost no mass near 0. It needs `gamma > 1`.
+    - `shifted-frechet` (`gamma`): a Fréchet shifted until 5% of it is negative, then conditioned on
+      being positive, so that it can be simulated and compared by AIC. The paper keeps that 5%: with
+      `gamma` fixed, its likelihood differs by a constant and its psi by a constant factor.
+    - `mixqwe` (`p`, `a`, `q`, `ratio`): a q-Weibull with probability `p`, or else an exponential
+      whose mean is `ratio` times as large.
+    - `mixqww` (`p`, `a`, `q`, `ratio`, `gamma`): the same with a Weibull for the exponential.
+    - `mixinvgauss` (`p`, `phi`): an inverse Gaussian of shape `phi` with probability `p`, or else
+      its length-biased form.
+
+    The mixtures are in parameters that are free of each other and all identified. Their
+    `acdm_params` gives the same distribution in ACDm's parameters.
+
     Args:
-        name: "exponential", "gamma", "weibull", "burr", "gengamma", "genf", "lognormal",
-            "qweibull", "frechet", "shifted-frechet", "mixqwe", "mixqww" or "mixinvgauss".
+        name: One of the above, in any letter case.
         **params: Its shape parameters, under the names that a fit's `params` gives them.
 
     Returns:

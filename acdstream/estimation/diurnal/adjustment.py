@@ -88,12 +88,17 @@ def adjust(
     Each duration is divided by the mean duration at the time of day at which it starts, as in
     Engle and Russell (1998), "Autoregressive conditional duration".
 
+    A curve is fitted to the logarithm of the mean by exponential quasi-likelihood, so it is never
+    negative. ACDm fits levels by least squares, so its adjusted durations differ a little. A small
+    sample gets a smaller curve, down to a constant.
+
     Args:
         durations: From `read_durations`.
         method: "cubic" (a regression spline), "smoothing" (a spline whose roughness penalty is
-            cross-validated over days) or "fourier".
+            cross-validated over days) or "fourier" (a parabola with sines and cosines).
         by_weekday: Whether each weekday has its own curves.
-        size: The number of a spline's pieces, or of Fourier terms, in each curve.
+        size: The number of a spline's pieces, or of pairs of Fourier terms, in each curve. Over a
+            whole day the defaults are 13 for "cubic", 40 for "smoothing" and 4 for "fourier".
 
     Examples:
         >>> import numpy as np, polars as pl

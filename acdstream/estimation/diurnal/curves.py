@@ -69,7 +69,7 @@ class Curve:
 def fit_curve(
     seconds: Floats, phase: Floats, day: NDArray[np.int64], method: Method, size: int | None
 ) -> Curve:
-    """Fit one curve. Its size shrinks to what the sample can carry, down to a constant."""
+    """Fit one curve. A small sample gets fewer terms, down to a constant."""
     low, high, mean = phase.min(), phase.max(), seconds.mean()
     size = size or max(1, method.size(high - low))
     while size and method.coefficients(size) * _DURATIONS_PER_COEFFICIENT > len(seconds):

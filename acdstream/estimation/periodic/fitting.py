@@ -33,13 +33,22 @@ def fit_periodic(
     The model and its estimators are from Aknouche, Almohaimeed and Dimitrakopoulos (2020),
     "Periodic autoregressive conditional duration".
 
+    Each season needs three values per coefficient, which is nine weeks of days for order (1, 1).
+    Coefficients are kept from going below zero, and the summary names those that end there.
+
+    Their standard errors are the sandwich of the paper's (4.6b); its (4.11) is a misprint. The
+    error of a season's variance v is that of the mean of (e - 1)^2 - 2 v (e - 1). The paper's
+    (4.10) omits the second term, which comes from fitting the season's mean. For its Table 5.1,
+    (4.10) gives 0.141 and this gives 0.100, where the table's own simulations show 0.094 to 0.104.
+
     Args:
         values: The series, in order.
         seasons: The series' dates, a label for each value, or just the period. Prefer dates:
             holidays put a plain period out of step.
         order: (lags of the series, lags of psi).
         method: "exponential" weights the seasons equally, and "profile" by the given `variances`.
-            "two-stage" starts from either, and fits again with the estimated variances.
+            "two-stage" starts from either, and fits again with the estimated variances, which is
+            the most efficient.
         variances: Of each season's innovations.
         start: A model of the same order and period, at which the search begins.
         allow_zeros: Whether a value may be zero, as in an interval without trades.

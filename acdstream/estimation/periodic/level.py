@@ -1,6 +1,6 @@
 """The engine's forecast of a symbol's count of events on the next trading day.
 
-A few months cannot carry three free coefficients for each weekday, so this is the PACD(1,1) with
+A few months are too little for three coefficients for each weekday, so this is the PACD(1,1) with
 omega_v = s_v omega and (alpha_v, beta_v) = (alpha, beta) s_v / s_u, for weekday factors s and the
 last trading day's weekday u. That is one ACD on the counts over their factors.
 """

@@ -24,7 +24,7 @@ class PeriodicFit(PeriodicEstimates):
 
     @property
     def accuracy(self) -> Accuracy:
-        """In sample."""
+        """The losses of the one-step forecasts in sample: `msfe`, `mafe` and `qlike`."""
         return Accuracy.of(self.values, self.psi)
 
     @cached_property
@@ -64,7 +64,11 @@ class PeriodicFit(PeriodicEstimates):
         return self.model.simulate(self.seasons.index if n is None else n, seed)
 
     def diagnose(self, lags: int | None = None) -> list[hypotheses.Check]:
-        """Test for memory in the residuals, and for any difference between the seasons."""
+        """Test for memory in the residuals, and for any difference between the seasons.
+
+        The tests are a portmanteau that is corrected for estimation, a quasi-likelihood ratio for
+        equal coefficients, and Levene's test on squared residuals for equal variances.
+        """
         if lags is None:
             lags = min(max(10, 2 * self.model.period), 30, self.n // 5)
         found = [hypotheses.portmanteau(self, lags)]

@@ -360,6 +360,11 @@ class FittedModel(abc.ABC):
     ) -> Forecast:
         """The expected length of each of the next durations, with an interval for it.
 
+        The intervals come from simulated paths, and leave out the uncertainty of the parameters.
+        The means are exact for ACD and AMACD, and averages over the paths for other models.
+        Residuals are resampled as they are, so a forecast stays right where their mean is not one.
+        Only for the exponential and the gamma, where it differs by chance, are they scaled to one.
+
         Args:
             horizon: How many durations ahead.
             exog: Regressors, a row for each of them.

@@ -20,7 +20,7 @@ _FLOORED = (
 
 @dataclasses.dataclass(frozen=True)
 class Forecast:
-    """Element k is about the duration k + 1 events ahead. `numpy.asarray` gives the means."""
+    """Element k describes the duration k + 1 events ahead. `numpy.asarray` gives the means."""
 
     mean: np.ndarray
     low: np.ndarray

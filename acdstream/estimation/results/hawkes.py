@@ -31,7 +31,12 @@ class HawkesFit(FitResult):
     """A `FitResult` whose residuals are the compensators, which are exponential if it is right.
 
     `params` holds `mu`, the events per unit of time that no earlier event brings, and an alpha for
-    each of the `time_scales`: the number of events that each event brings on that scale.
+    each of the `time_scales`: the number of events that each event brings on that scale. No alpha
+    is negative, and many are zero, which does not count as a boundary.
+
+    The likelihood is concave, so it has one maximum. `psi` is still the expected duration, but a
+    duration is not psi times its residual. The sample, and each restart, begins just after an
+    event, as if earlier events had come at the sample's mean rate.
     """
 
     model, dist = hawkes.NAME, Exponential.name

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from acdstream.estimation.distributions.base import Distribution
 
-# A residuals' mean this factor from one is worth a warning, and the second spoils the forecasts.
+# The residuals' mean may be off one by these factors before a warning, and before bad forecasts.
 _NOTABLE_BIAS, _GROSS_BIAS = 1.25, 2.0
 # By distribution and parameter: the distribution that lies at its upper, or its lower, bound.
 _UPPER_LIMITS = {

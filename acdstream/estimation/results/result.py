@@ -120,15 +120,32 @@ class FitResult(FittedModel):
 
     @property
     def notes(self) -> list[str]:
-        """What a reader should know before trusting the estimates or the forecasts."""
+        """What a reader should know before trusting the estimates or the forecasts.
+
+        Forecasts count as unreliable if the tail is as heavy as a finite mean allows, the
+        residuals' mean is off one by a factor of 2, the 20-step forecast passes ten times the
+        sample mean, or durations up to ten times more extreme than the sample's can take psi to
+        zero.
+
+        On other durations psi is held at a floor, a hundredth of its least value in the sample,
+        with a warning. A `stable` fit never needs that.
+        """
         rising = bool((self.durations[1:] >= self.durations[:-1]).all())
         return [ONLY_RISING] * rising + [note.text for note in self._doubts] + self._remarks()
 
     def covariance(self, kind: str = "hessian") -> Floats:
         """Ordered like `params`; NaN for those that are fixed, on a bound or not identified.
 
-        The kinds are "hessian", "sandwich_observed_hessian", "sandwich_expected_information" and
-        "information". The sandwiches hold when the distribution is wrong.
+        With H the observed Hessian and S the outer product of the scores, the kinds are:
+
+        - "hessian": `H^-1`. It holds if the distribution is right.
+        - "sandwich_observed_hessian": `H^-1 S H^-1`, the robust errors of the arch package. For the
+          exponential and the gamma it holds if psi is right. For other distributions it holds
+          around the best approximation.
+        - "sandwich_expected_information": the same with the expectation of H, as in ACDm. It relies
+          more on psi being right.
+        - "information": the inverse of Zheng, Li and Li's information matrix. It holds if the
+          distribution is right.
         """
         if kind not in KINDS:
             raise InputError(f"unknown covariance {kind!r}; choose one of {', '.join(KINDS)}")

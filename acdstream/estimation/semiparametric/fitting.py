@@ -14,7 +14,7 @@ from acdstream.estimation.semiparametric.smoother import BANDWIDTHS
 from acdstream.estimation.semiparametric.table import FORMS
 
 _PARAMETERS = 10
-"""About what the slope and the curve are worth, for the least size of a sample."""
+"""The parameters that the slope and the curve count as, which sets the smallest sample."""
 
 
 def fit_semiparametric(
@@ -31,6 +31,25 @@ def fit_semiparametric(
 
     The method is from Wongsaart, Gao and Allen (2008), "The third generation ACD model: a
     semiparametric approach".
+
+    It starts from the psi of a linear ACD(1,1). Each iteration regresses a duration on the last
+    duration and the last psi, linearly in one and by the quartic kernel in the other, and takes the
+    fitted values as the new psi. The last iterations are averaged for a final regression, whose
+    curve is tabulated at 64 points. The table is flat beyond about three times the largest psi, or
+    1.25 times the longest durations.
+
+    These details differ from the paper:
+
+    - Local lines replace local means, so that the linear ACD is an exact special case.
+    - Regressions are weighted by 1 / psi^2, since a duration's variance goes with psi^2.
+    - Distance is measured in ranks, so no window is empty and the unit of time does not matter.
+    - Five folds replace leaving one out, so that a regression takes linear time.
+    - Refinement fits the slope, and the curve's level and scale, through the recursion. It keeps
+      the best by AIC among the curve, a flatter blend of it, and a straight line. Without it, the
+      estimate forgets too fast on real durations, and often fits worse than a linear ACD.
+
+    The slope's standard error takes the curve's shape as known. `loglik` can be compared with other
+    models', and AIC and BIC count the smoother's effective parameters.
 
     Args:
         x: The durations, in order and in any unit.

@@ -1,4 +1,8 @@
-"""The live refit of a tabulated filter."""
+"""The live refit of a tabulated filter.
+
+It runs three iterations, and chooses by BIC instead of AIC, so that a curve needs stronger
+evidence.
+"""
 
 import math
 
