@@ -40,6 +40,7 @@ nav:
   - Reference:
       - reference/commands.md
       - reference/settings.md
+      - reference/problems.md
       - reference/api.md
   - Development:
       - contributing.md
@@ -59,6 +60,7 @@ hooks:
   - docsite/root_pages.py
   - docsite/command_reference.py
   - docsite/settings_reference.py
+  - docsite/problem_reference.py
 
 markdown_extensions:
   - admonition

@@ -16,6 +16,7 @@ from acdstream.cli.app import app
 from acdstream.problems import PROBLEMS
 from acdstream.settings.loading import Settings, validate_settings
 from acdstream.settings.template import section_of
+from docsite import problem_reference
 from tests.servers import Hook, brokers_fixture, unique  # noqa: F401
 
 ROOT = Path(__file__).parents[1]
@@ -82,8 +83,8 @@ def test_the_reference_has_every_public_name():
     assert sorted(re.findall(r"^::: acdstream\.(\w+)$", page, re.M)) == sorted(acdstream.__all__)
 
 
-def test_the_operations_page_has_an_entry_for_each_problem():
-    page = (DOCS / "operations.md").read_text()
+def test_the_reference_has_an_entry_for_each_problem():
+    page = problem_reference.on_page_markdown((DOCS / "reference" / "problems.md").read_text())
     assert [name for name in PROBLEMS if f"\n| `{name}` |" not in page] == []
 
 
@@ -121,4 +122,4 @@ def test_every_flag_that_the_manual_names_exists():
 
 
 def whole_manual():
-    return "\n".join(page.read_text() for page in [*PAGES, SLACK])
+    return "\n".join([*(page.read_text() for page in [*PAGES, SLACK]), *PROBLEMS.values()])
