@@ -48,8 +48,8 @@ def diagnose(
       parameters, in their robust form and with the terms of R's ACDm.
     - Ljung-Box, with `lags` degrees of freedom and no allowance for the fit.
     - BDS on the last 50,000 log residuals, with a radius of one standard deviation.
-    - Excess dispersion, sqrt(n / 4) (variance / mean^2 - 1), one-sided. Engle and Russell's sqrt(n
-      / 8) is for a known mean, and is conservative on residuals.
+    - Excess dispersion, sqrt(n / 4) (variance / mean^2 - 1), one-sided. Engle and Russell's
+      sqrt(n / 8) is for a known mean, and is conservative on residuals.
 
     Args:
         fit: The fitted model.

@@ -67,11 +67,12 @@ def change_test(
 
     Args:
         fit: Any parametric model. Fixed parameters, regressors and restarts carry over.
-        bootstrap: The most samples to simulate from resampled residuals. With 0, the p-value is
-            Kiefer's, which rejects too often unless the sample is long.
+        bootstrap: The most samples to simulate from resampled residuals, 199 by default. With 0,
+            the p-value is Kiefer's, which rejects too often unless the sample is long.
         seed: Of the bootstrap.
-        trim: The share of the sample before the first estimate.
-        grid: How many estimates are made exactly before the peak is refined; n makes all exact.
+        trim: The share of the sample before the first estimate, 0.05 by default.
+        grid: How many estimates are made exactly before the peak is refined, 120 by default. With
+            n, all are exact, which takes quadratic time.
         progress: Called after each bootstrap sample.
 
     Examples:

@@ -63,6 +63,14 @@ class Finding:
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """What `diagnose` returns.
+
+    Attributes:
+        fit: The fit that was tested.
+        findings: One for each `topic`, with its `verdict`, `p_value` and `message`, and its
+            `deciding` and `supporting` tests.
+    """
+
     fit: Fit
     findings: list[Finding]
 

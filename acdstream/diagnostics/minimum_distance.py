@@ -19,6 +19,8 @@ _MOST_STEPS = 200
 
 @dataclass(frozen=True)
 class MinimumDistance:
+    """What `minimum_distance` returns: a `distribution`, whose shapes are also in `params`."""
+
     kind: str
     distribution: Distribution
     std_errors: dict[str, float]

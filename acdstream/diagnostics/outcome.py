@@ -20,8 +20,10 @@ class Outcome:
     name: str
     statistic: float
     asymptotic_p_value: float
+    """From the statistic's limiting distribution."""
     degrees_of_freedom: int | None = None
     bootstrap_p_value: float | None = None
+    """None if the test ran no bootstrap."""
 
     @classmethod
     def chi_squared(cls, name: str, statistic: float, degrees_of_freedom: int) -> Self:

@@ -30,9 +30,12 @@ _LEAST_VARIANCE = 0.1
 
 @dataclass(frozen=True, kw_only=True)
 class Portmanteau(Outcome):
+    """What `portmanteau` returns."""
+
     autocorrelations: np.ndarray
     """At lags 1 to K."""
     std_errors: np.ndarray
+    """Those of the autocorrelations, allowing for the fit."""
 
     def bands(self, level: float = 0.05) -> np.ndarray:
         """An autocorrelation larger in size than its band is significant at this level."""

@@ -41,9 +41,17 @@ class Segment:
 
 @dataclass(frozen=True)
 class Segmentation:
+    """What `segment` returns.
+
+    Attributes:
+        whole: The fit to the whole sample.
+        level: The level of each test.
+        segments: In order, each with its own `fit` to the durations from `begin` up to `end`.
+    """
+
     whole: Fit
     test: ChangeTest
-    """Of the whole sample."""
+    """The change test of the whole sample."""
     level: float
     segments: list[Segment]
 

@@ -48,8 +48,8 @@ def specification_test(
         holdout: A share of the sample, such as 1/3, to test out of sample: the model is refitted
             without that last part, and judged on it alone.
         bandwidth_scale: A factor on the default bandwidth.
-        bootstrap: The most samples to simulate from the fit and refit. With 0, the p-value is the
-            asymptotic one, which is the most reliable for "d-log".
+        bootstrap: The most samples to simulate from the fit and refit, 199 by default. With 0, the
+            p-value is the asymptotic one, which is the most reliable for "d-log".
         seed: Of the bootstrap.
 
     Examples:

@@ -60,10 +60,11 @@ def fit(
     -1 and 1, the betas give the filter no root at 1 or -1 (AMACD and the threshold models are
     exempt), and a distribution stops just short of its limiting case or of an infinite mean.
 
-    The search has several starts, among them the fits of the simpler models and distributions
-    within this one, so that it does not end below those. It cannot guarantee the highest maximum.
-    The hard cases are the mixtures, and ABACD and AACD, whose likelihood has many close maxima when
-    `delta2` is below one. At order (2, 2) they and BACD are slow, and may not converge.
+    The search has several starts. Among them are the fits of the simpler models and distributions
+    within this one, so that it does not end below those. For speed it skips them where a small
+    model has a clear maximum off the bounds. It cannot guarantee the highest maximum. The hard
+    cases are the mixtures, and ABACD and AACD, whose likelihood has many close maxima when `delta2`
+    is below one. At order (2, 2) they and BACD are slow, and may not converge.
 
     "auto" tries every distribution, then the orders up to (2, 2), then every model, and repeats
     until the best stays the same. The mixtures come last, and so does "hawkes" if both the model

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from acdstream.cli.models.model_options import Fitted, with_model
-from acdstream.cli.models.plot_option import Plot
+from acdstream.cli.models.plot_option import Plot, write_plot
 from acdstream.cli.models.tick_source import note
 from acdstream.cli.options import AsJson
 
@@ -47,5 +47,4 @@ def fit(
     else:
         print(result.summary(), *reports, sep="\n\n")
     if plot:
-        result.plot().write_html(plot, config={"displaylogo": False})
-        note(f"wrote {plot}")
+        write_plot(result.plot(), plot)

@@ -130,7 +130,7 @@ def _fitted(
         str | None, _flag("X,...", "Thresholds of TACD and TAMACD, or knots of (L)SNIACD.")
     ] = None,
     time_scales: Annotated[
-        str | None, _flag("X,...", "Of the Hawkes kernels; by default a grid that suits the data.")
+        str | None, _flag("X,...", "The Hawkes time scales; by default chosen from the data.")
     ] = None,
     resolution: Annotated[
         float | None,

@@ -12,7 +12,7 @@ from acdstream.cli.flag_groups import supplied
 from acdstream.cli.input_options import with_input_flags
 from acdstream.cli.models.model_options import numbers
 from acdstream.cli.models.periodic_series import RegularSeries, regular_series
-from acdstream.cli.models.plot_option import Plot
+from acdstream.cli.models.plot_option import Plot, write_plot
 from acdstream.cli.models.tick_source import note
 from acdstream.cli.options import AsJson
 from acdstream.errors import InputError
@@ -91,7 +91,7 @@ def periodic(
     if simulate:
         _write_simulation(fit, series.source.writable(simulate), seed)
     if plot:
-        fit.plot().write_html(series.source.writable(plot))
+        write_plot(fit.plot(), series.source.writable(plot))
     print(json.dumps(_document(fit) | found, indent=2) if as_json else _text(fit, **found))
 
 

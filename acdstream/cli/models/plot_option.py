@@ -1,11 +1,15 @@
-"""The flag --plot, checked before any long work."""
+"""The flag --plot: checked before any long work, and written afterwards."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from acdstream.cli.models.tick_source import note
 from acdstream.errors import InputError
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 def _checked(path: Path | None) -> Path | None:
@@ -20,3 +24,8 @@ Plot = Annotated[
     Path | None,
     typer.Option(metavar="FILE.html", callback=_checked, help="Also write charts, as a web page."),
 ]
+
+
+def write_plot(figure: "Figure", path: Path) -> None:
+    figure.write_html(path, config={"displaylogo": False})
+    note(f"wrote {path}")

@@ -7,9 +7,8 @@ import typer
 
 from acdstream.cli.models.bootstrap_options import Seed, counting_samples
 from acdstream.cli.models.model_options import Fitted, with_model
-from acdstream.cli.models.plot_option import Plot
+from acdstream.cli.models.plot_option import Plot, write_plot
 from acdstream.cli.models.series import Series
-from acdstream.cli.models.tick_source import note
 from acdstream.cli.options import AsJson
 
 if TYPE_CHECKING:
@@ -60,9 +59,7 @@ def segment(
     else:
         print(_text(found, times))
     if plot:
-        figure = found.plot(f"{series.name}: {found.whole.label}")
-        figure.write_html(plot, config={"displaylogo": False})
-        note(f"wrote {plot}")
+        write_plot(found.plot(f"{series.name}: {found.whole.label}"), plot)
 
 
 def _time(series: Series, index: int) -> str | None:

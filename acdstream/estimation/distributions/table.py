@@ -66,8 +66,8 @@ def distribution(name: str, **params: float) -> Distribution:
     - `weibull` (`gamma`): has a monotone hazard.
     - `burr` (`kappa`, `sigma2`): the Weibull as `sigma2` nears 0. It needs `sigma2 < kappa`.
     - `gengamma` (`kappa`, `gamma`): the log-normal as `kappa` grows.
-    - `genf` (`kappa`, `eta`, `gamma`): the generalised gamma as `eta` grows. It needs `eta * gamma
-      > 1`.
+    - `genf` (`kappa`, `eta`, `gamma`): the generalised gamma as `eta` grows. It needs
+      `eta * gamma > 1`.
     - `lognormal` (`sigma`).
     - `qweibull` (`a`, `q`): the Burr for `q > 1`, and bounded above for `q < 1`.
     - `frechet` (`gamma`): has a heavy tail, and almost no mass near 0. It needs `gamma > 1`.
