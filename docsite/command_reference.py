@@ -8,6 +8,7 @@ from typing import Any
 import typer
 
 from acdstream.cli.app import app
+from acdstream.settings.template import choices_of
 
 _MARKER = "<!-- commands -->"
 
@@ -51,7 +52,7 @@ def _blocks() -> Iterator[str]:
 def _tables(command: Any) -> dict[str, str]:
     """By the title of their panel in `--help`, which is empty for the command's own flags."""
     rows = defaultdict(list)
-    for parameter in command.params:
+    for parameter in sorted(command.params, key=lambda each: each.param_type_name != "argument"):
         if not parameter.hidden:
             rows[parameter.rich_help_panel or ""].append(_row(parameter))
     return {
@@ -68,7 +69,10 @@ def _row(parameter: Any) -> str:
         usage = " / ".join([*parameter.opts, *parameter.secondary_opts])
         usage += "" if is_switch else f" {parameter.metavar or 'VALUE'}"
     meaning = " ".join((parameter.help or "").split())
-    if parameter.default not in (None, "") and not is_switch:
+    if choices := choices_of(parameter.type_descriptor.annotation):
+        meaning += f" {choices}"
+    shows_default = getattr(parameter, "show_default", True) and not is_switch
+    if shows_default and parameter.default not in (None, ""):
         meaning += f" Default: `{parameter.default}`."
     if parameter.envvar:
         meaning += f" Variable: `{parameter.envvar}`."
