@@ -3,12 +3,13 @@
 import bisect
 import difflib
 import functools
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from acdstream.errors import InputError
+from acdstream.market.exchange_cache import Value, is_remembered, remembered
 from acdstream.market.stamps import DAY, weekday_of
 from acdstream.settings.hours import DAY_SECONDS, Hours
 
@@ -18,16 +19,22 @@ LAST_DAY = 84_005
 _CLOCKS = ("open_times", "break_start_times", "break_end_times", "close_times")
 
 
+class _Rules(NamedTuple):
+    zone: str
+    first_day: int
+    last_day: int
+    weekmask: str
+    clocks: list[tuple[list[int], list[int]]]
+    """For each of `_CLOCKS`, the days on which it changed, and its seconds from each of them."""
+
+
 class Exchange:
     """Holidays are worked out on first use, once, and for all years: that is the slow part."""
 
-    def __init__(self, kind: Any) -> None:
-        self._kind = kind
-        self.name: str = kind.name
-        self.zone = str(kind.tz)
-        first, last = kind.bound_min(), kind.bound_max()
-        self.first_day = 0 if first is None else max(0, first.value // DAY)
-        self.last_day = LAST_DAY if last is None else min(LAST_DAY, last.value // DAY)
+    def __init__(self, name: str, is_built_in: bool) -> None:
+        self.name, self._is_built_in = name, is_built_in
+        self._rules = self._kept("rules", _Rules, lambda: _rules_of(_kind_of(name)))
+        self.zone, self.first_day, self.last_day = self._rules[:3]
 
     def hours(self, day: int) -> Hours:
         """The day's hours; none on a holiday, or outside the calendar's range."""
@@ -41,46 +48,42 @@ class Exchange:
     def regular_hours(self, day: int) -> Hours:
         """The hours of an ordinary day at that time."""
         edges = [
-            seconds[bisect.bisect_right(days, day) - 1] for days, seconds in self._regular_clocks
+            seconds[bisect.bisect_right(days, day) - 1] for days, seconds in self._rules.clocks
         ]
         return _paired(*edges)
 
     def trades_on_weekday(self, day: int) -> bool:
-        return bool(self._rules.weekmask[weekday_of(day)] == "1")
-
-    @functools.cached_property
-    def _rules(self) -> Any:
-        # The rules are properties that need no sessions, and the constructor would build those.
-        return self._kind.__new__(self._kind)
-
-    @functools.cached_property
-    def _regular_clocks(self) -> list[tuple[list[int], list[int]]]:
-        offsets = (self._rules.open_offset, 0, 0, self._rules.close_offset)
-        clocks = []
-        for name, offset in zip(_CLOCKS, offsets, strict=True):
-            days, seconds = [], []
-            for since, time in getattr(self._rules, name) or [(None, None)]:
-                days.append(-LAST_DAY if since is None else since.value // DAY)
-                clock = -DAY_SECONDS if time is None else time.hour * 3600 + time.minute * 60
-                seconds.append(clock + offset * DAY_SECONDS)
-            clocks.append((days, seconds))
-        return clocks
+        return self._rules.weekmask[weekday_of(day)] == "1"
 
     @functools.cached_property
     def _sessions(self) -> tuple[Any, Any]:
+        table = np.frombuffer(self._kept("sessions", bytes, self._session_table), "<i8")
+        table = table.reshape(-1, 1 + len(_CLOCKS))
+        return table[:, 0].copy(), table[:, 1:]
+
+    def _session_table(self) -> bytes:
+        """A row for each trading day: the day, and each of `_CLOCKS` in local seconds."""
         first, last = (str(np.datetime64(day, "D")) for day in (self.first_day, self.last_day))
-        built = self._kind(start=first, end=last)
+        built = _kind_of(self.name)(start=first, end=last)
         edges = [
             column.dt.tz_convert(built.tz).dt.tz_localize(None).to_numpy("datetime64[s]")
             for column in (built.opens, built.break_starts, built.break_ends, built.closes)
         ]
-        seconds = np.column_stack(edges).astype(np.int64)
-        return built.sessions_nanos // DAY, np.maximum(seconds, -DAY_SECONDS * 2)
+        seconds = np.maximum(np.column_stack(edges).astype(np.int64), -DAY_SECONDS * 2)
+        return np.column_stack([built.sessions_nanos // DAY, seconds]).astype("<i8").tobytes()
+
+    def _kept(self, part: str, kind: type[Value], work_out: Callable[[], Value]) -> Value:
+        """A calendar that a program registers can change at any time, so it is not kept."""
+        name = f"{self.name}-{part}"
+        return remembered(name, kind, work_out) if self._is_built_in else work_out()
 
 
 @functools.cache
 def find_exchange(name: str) -> Exchange:
     """The exchange with that name or alias, in any letter case."""
+    if is_remembered(f"{name}-rules"):
+        return Exchange(name, is_built_in=True)
+
     import exchange_calendars
 
     names = {known.upper(): known for known in exchange_calendars.get_calendar_names()}
@@ -94,8 +97,29 @@ def find_exchange(name: str) -> Exchange:
     resolved = exchange_calendars.resolve_alias(names[name.upper()])
     if resolved != name:
         return find_exchange(resolved)
-    kinds = _subclasses(exchange_calendars.ExchangeCalendar)
-    return Exchange(next(kind for kind in kinds if kind.name == name))
+    return Exchange(name, _kind_of(name).__module__.startswith("exchange_calendars."))
+
+
+def _kind_of(name: str) -> Any:
+    from exchange_calendars import ExchangeCalendar
+
+    return next(kind for kind in _subclasses(ExchangeCalendar) if kind.name == name)
+
+
+def _rules_of(kind: Any) -> _Rules:
+    # The rules are properties that need no sessions, and the constructor would build those.
+    rules, clocks = kind.__new__(kind), []
+    for name, offset in zip(_CLOCKS, (rules.open_offset, 0, 0, rules.close_offset), strict=True):
+        days, seconds = [], []
+        for since, time in getattr(rules, name) or [(None, None)]:
+            days.append(-LAST_DAY if since is None else since.value // DAY)
+            clock = -DAY_SECONDS if time is None else time.hour * 3600 + time.minute * 60
+            seconds.append(clock + offset * DAY_SECONDS)
+        clocks.append((days, seconds))
+    first, last = kind.bound_min(), kind.bound_max()
+    first_day = 0 if first is None else max(0, first.value // DAY)
+    last_day = LAST_DAY if last is None else min(LAST_DAY, last.value // DAY)
+    return _Rules(str(kind.tz), first_day, last_day, rules.weekmask, clocks)
 
 
 def _subclasses(kind: Any) -> Iterator[Any]:
