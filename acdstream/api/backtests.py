@@ -11,6 +11,7 @@ import polars as pl
 from acdstream.api.frames import alert_frame, day_frame, incident_frame, model_frame
 from acdstream.connectors.files.reader import TickReader, ticks_from_frame
 from acdstream.replay.backtest import Backtest, replay_batches
+from acdstream.replay.files import replay_files
 from acdstream.replay.results import make_folder, summarise, write_results
 from acdstream.replay.workers import start_workers
 from acdstream.settings.loading import validate_settings
@@ -64,12 +65,14 @@ class BacktestResult:
         write_report(Path(folder, "report.html"), self._run, self.summary, None)
 
 
-def backtest(ticks: Any, *, processes: int = 1, **settings: Any) -> BacktestResult:
+def backtest(ticks: Any, *, processes: int | None = None, **settings: Any) -> BacktestResult:
     """Run past ticks through the engine, as `acdstream replay` does.
 
     Args:
         ticks: A pandas or polars frame, a file, or a list of files. The rows may be in any order.
         processes: How many processes share the symbols. The result does not depend on it.
+            By default threads do, and no process is started. More than one needs a script's
+            `if __name__ == "__main__":` guard.
         **settings: The keys of a settings file, such as `calendar="XNYS"` or `events={...}`.
             `ACDSTREAM_*` variables are not read.
 
@@ -87,7 +90,7 @@ def backtest(ticks: Any, *, processes: int = 1, **settings: Any) -> BacktestResu
     with start_workers(chosen, processes) as workers:
         if isinstance(ticks, list | tuple):
             reader = TickReader([os.fspath(source) for source in ticks], chosen)
-            run = replay_batches(reader.batches(), chosen, workers)
+            run = replay_files(reader, chosen, workers)
             return BacktestResult(run, summarise(run, reader.report.to_json(), reader.notes))
         run = replay_batches([ticks_from_frame(ticks, chosen)], chosen, workers)
     return BacktestResult(run, summarise(run))

@@ -39,7 +39,8 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON."
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV for a spreadsheet.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
 Processes = Annotated[
-    int, typer.Option(metavar="N", min=1, max=256, help="Share the symbols among N processes.")
+    int | None,
+    typer.Option(metavar="N", min=1, max=256, help="Share the symbols among N processes."),
 ]
 Scheduler = Annotated[
     str | None,

@@ -11,7 +11,8 @@ from acdstream.incidents.layer import IncidentLayer, LayerInput
 from acdstream.incidents.records import Incident, MarketDay, incident_order
 from acdstream.market.stamps import SECOND
 from acdstream.market.ticks import TickBatch
-from acdstream.replay.shards import Shards
+from acdstream.replay.shards import ShardedStream, Shards
+from acdstream.replay.shared_files import SharedFiles
 from acdstream.replay.workers import Worker
 from acdstream.settings.engine import EngineSettings
 
@@ -59,22 +60,27 @@ def replay_batches(
     workers: Sequence[Worker] = (),
     progress: Callable[[int], None] | None = None,
     prepare: Callable[[EngineSettings], None] | None = None,
+    source: SharedFiles | None = None,
 ) -> Backtest:
     """Replay ticks in time order. `progress` is told the size of each batch that is done.
 
     `prepare` is called once the first batch has been read, so that bad input is refused first.
+    `source` says how workers on other machines can read the same ticks themselves.
     """
     batches = _after_the_first(batches, lambda: prepare(settings) if prepare else None)
     if workers:
-        shards = Shards(settings, workers)
-        stream = Preprocessor(settings, shards)
-        backtest = _drive(stream, batches, settings, progress)
-        backtest.usual_days = shards.usual_days()
+        shards = Shards(settings, workers, source)
+        backtest = _drive(ShardedStream(settings, shards), batches, settings, progress)
+        usual_days = shards.usual_days()
     else:
         stream = Stream(settings)
         backtest = _drive(stream, batches, settings, progress)
-        backtest.usual_days = stream.usual_days(stream.engine.table.names)
-    backtest.usual_days = dict(sorted(backtest.usual_days.items()))
+        usual_days = stream.usual_days(stream.engine.table.names)
+    backtest.usual_days = dict(sorted(usual_days.items()))
+    # A problem names symbols with equal losses in this order, which batches must not decide.
+    places = {symbol: place for place, symbol in enumerate(usual_days)}
+    losses = sorted(backtest.losses.items(), key=lambda loss: places.get(loss[0][1], len(places)))
+    backtest.losses = Counter(dict(losses))
     return backtest
 
 

@@ -49,7 +49,7 @@ def compare(
     after: Annotated[list[str] | None, _side("--after", "second")] = None,
     calendar: options.Calendar = None,
     timezone: options.Timezone = None,
-    processes: options.Processes = 1,
+    processes: options.Processes = None,
     config: options.Config = None,
     *,
     input_flags: dict[str, Any],
@@ -135,19 +135,21 @@ def _value(text: str) -> Any:
         return text
 
 
-def _replayed(files: list[str], settings: "Settings", processes: int, incidents: bool) -> "Run":
+def _replayed(
+    files: list[str], settings: "Settings", processes: int | None, incidents: bool
+) -> "Run":
     from acdstream.cli.backtests.progress import prepare, progress_bar
     from acdstream.connectors.files.reader import TickReader
-    from acdstream.replay.backtest import replay_batches
     from acdstream.replay.comparison import Run
+    from acdstream.replay.files import replay_files
     from acdstream.replay.results import summarise
     from acdstream.replay.workers import start_workers
 
     reader = TickReader(files, settings)
     with (
-        start_workers(settings, processes) as workers,
+        start_workers(settings, processes, files=files) as workers,
         progress_bar("Replaying", lambda: reader.total) as progress,
     ):
-        backtest = replay_batches(reader.batches(), settings, workers, progress, prepare)
+        backtest = replay_files(reader, settings, workers, progress, prepare)
     records = backtest.incidents if incidents else backtest.alerts
     return Run(records, summarise(backtest, notes=reader.notes))

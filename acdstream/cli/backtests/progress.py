@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rich.console import Console
-from rich.progress import Progress, TimeElapsedColumn
+from rich.progress import Progress, TaskProgressColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -35,9 +35,10 @@ def prepare(settings: EngineSettings) -> None:
 
 @contextmanager
 def progress_bar(label: str, total: Callable[[], int | None]) -> Iterator[Callable[[int], None]]:
-    """A bar on a terminal, and nothing in a pipe. `total` may become known on the way."""
+    """A bar on a terminal, and nothing in a pipe. It counts until `total` is known."""
     console = Console(stderr=True)
-    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
+    share = TaskProgressColumn(text_format_no_percentage="{task.completed:,.0f}")
+    columns = (*Progress.get_default_columns()[:2], share, TimeElapsedColumn())
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:

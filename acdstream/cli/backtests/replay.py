@@ -31,7 +31,7 @@ def replay(
     incidents_per_day: options.IncidentsPerDay = None,
     out: options.Out = options.DEFAULT_OUT,
     no_report: options.NoReport = False,
-    processes: options.Processes = 1,
+    processes: options.Processes = None,
     scheduler: options.Scheduler = None,
     config: options.Config = None,
     as_json: options.AsJson = False,
@@ -78,19 +78,23 @@ def replay(
         raise InputError("--topic, --from and --to read from Kafka: give them or files, not both")
     if not files and not (settings.brokers and settings.topic_names):
         raise InputError("nothing to replay: give tick files, or --brokers and --topic")
-    with start_workers(settings, processes, scheduler) as workers:
+    with start_workers(settings, processes, scheduler, files or ()) as workers:
         # The workers load these at the same time.
         from acdstream.cli.backtests.progress import prepare, progress_bar, save, show
         from acdstream.connectors.files.reader import TickReader
         from acdstream.engine.records import Output
         from acdstream.replay.backtest import replay_batches
+        from acdstream.replay.files import replay_files
         from acdstream.replay.results import make_folder, summarise
 
         reader, future = TickReader(files, settings) if files else None, Output()
-        batches = reader.batches() if reader else _from_topic(settings, first, last, future)
+        batches = () if reader else _from_topic(settings, first, last, future)
         make_folder(out)
         with progress_bar("Replaying", lambda: reader.total if reader else None) as progress:
-            backtest = replay_batches(batches, settings, workers, progress, prepare)
+            if reader:
+                backtest = replay_files(reader, settings, workers, progress, prepare)
+            else:
+                backtest = replay_batches(batches, settings, workers, progress, prepare)
     backtest.ticks += future.ticks
     backtest.refused.update(future.refused)
     backtest.losses.update(future.losses)

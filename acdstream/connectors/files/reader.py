@@ -1,10 +1,12 @@
 """Ticks from files, in time order."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from itertools import chain
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 from acdstream.arrays import Integers, Stamps
 from acdstream.connectors.fields.conversion import ReadContext
@@ -17,7 +19,7 @@ from acdstream.connectors.files.formats.tables import Table
 from acdstream.connectors.files.inspection.hours import HoursCheck, check_hours
 from acdstream.connectors.files.report import ReadReport
 from acdstream.connectors.files.single_file import FileReader
-from acdstream.connectors.files.sorting import Sorter
+from acdstream.connectors.files.sorting import RUN_TICKS, OrderCheck, Sorter
 from acdstream.connectors.files.sources.paths import STANDARD_INPUT, find_files
 from acdstream.connectors.files.sources.unpacking import Unpacker
 from acdstream.errors import InputError
@@ -33,17 +35,28 @@ class BadRowsWarning(UserWarning):
     """Rows could not be read and were left out."""
 
 
+class _Found(NamedTuple):
+    files: dict[Path, Path]
+    """Each file, and where it is on disk: a pipe has a copy."""
+    remarks: list[str]
+
+
+class NeedsSorting(Exception):
+    """The batches that came out early are void. Read again, without `early`."""
+
+
 class TickReader:
-    """The ticks of several files as one stream. All is read before the first batch comes out."""
+    """The ticks of several files as one stream."""
 
     def __init__(
         self, sources: Sequence[str | Path], settings: Settings, frame: Table | None = None
     ) -> None:
         self._sources, self._settings, self._frame = sources, settings, frame
+        self._found: _Found | None = None
         self.calendars = SymbolCalendars(settings)
         self.calendar = self.calendars.schedules[0].calendar
         self.total: int | None = None
-        """The number of ticks, known once the first batch is out. So is all that follows."""
+        """The number of ticks, known once all is read. So is all that follows."""
         self.report = ReadReport()
         self.hours = HoursCheck()
 
@@ -52,38 +65,65 @@ class TickReader:
         """What the user should know about how the files were read."""
         return self.report.notes
 
-    def batches(self, size: int = 1_000_000) -> Iterator[TickBatch]:
-        """Up to `size` ticks at a time, with one `symbols` list. Ties keep the files' order."""
+    @contextmanager
+    def opened(self) -> Iterator[_Found]:
+        """Within this, `batches` can be called again, also for standard input and pipes."""
+        if self._found:
+            yield self._found
+            return
         with ExitStack() as cleanup:
             paths, remarks = ([], []) if self._frame else find_files(self._sources)
-            files = {path: rereadable(path, cleanup) for path in paths}
-            order = DateOrder(self._settings.input.date_order, learns=True)
-            sorter, symbols = self._sort(files, order, cleanup)
+            self._found = _Found({path: rereadable(path, cleanup) for path in paths}, remarks)
+            try:
+                yield self._found
+            finally:
+                self._found = None
+
+    def batches(
+        self, size: int = 1_000_000, early: bool = False
+    ) -> Generator[TickBatch, None, None]:
+        """Up to `size` ticks at a time, with one `symbols` list. Ties keep the files' order.
+
+        All is read, checked and sorted before the first batch comes out. With `early`, a long
+        input that begins in time order comes out as it is read, and is checked at its end.
+
+        Raises:
+            NeedsSorting: If such an input does not stay in order, or its dates were misread.
+        """
+        with self.opened() as (files, remarks), ExitStack() as cleanup:
+            order, symbols = DateOrder(self._settings.input.date_order, learns=True), SymbolCodes()
+            chunks = cleanup.enter_context(closing(self._chunks(files, order, symbols)))
+            head, check = deque[TickBatch](), OrderCheck(RUN_TICKS)
+            while early and check.in_order and (ticks := next(chunks, None)):
+                head.append(ticks)
+                check.add(ticks)
+                if check.in_order and check.total >= RUN_TICKS:
+                    yield from _regrouped(chain(_emptying(head), _checked(chunks, check)), size)
+                    if order.guessed_wrong():
+                        raise NeedsSorting
+                    self._check_whole(check, remarks + order.remarks(), symbols.names)
+                    return
+            sorter = _sorted(chain(_emptying(head), chunks), symbols.names, cleanup)
             if order.guessed_wrong():
                 sorter.close()
-                sorter, symbols = self._sort(files, DateOrder(order.known, learns=True), cleanup)
-            self.report.remarks += remarks + order.remarks() + look_alikes(symbols)
-            self._check_trades()
-            self.total = sorter.total
-            self._check_times(*sorter.sample(), symbols)
+                known, symbols = DateOrder(order.known, learns=True), SymbolCodes()
+                chunks = cleanup.enter_context(closing(self._chunks(files, known, symbols)))
+                sorter = _sorted(chunks, symbols.names, cleanup)
+            self._check_whole(sorter, remarks + order.remarks(), symbols.names)
             yield from sorter.batches(size)
 
-    def _sort(
-        self, files: dict[Path, Path], order: DateOrder, cleanup: ExitStack
-    ) -> tuple[Sorter, list[str]]:
+    def _chunks(
+        self, files: dict[Path, Path], order: DateOrder, symbols: SymbolCodes
+    ) -> Generator[TickBatch, None, None]:
+        """The ticks in the order of their rows, with a new report. No chunk is empty."""
         self.report = ReadReport()
-        symbols = SymbolCodes()
         context = ReadContext(self._settings, symbols, order, learns=True)
-        sorter = cleanup.enter_context(closing(Sorter(symbols.names)))
         with closing(DECODER):
             for reading, batches in self._readings(files, context):
                 self.report.files.append(reading.report)
                 order.where = reading.report.name
                 with naming(reading.report.name):
-                    for ticks in batches:
-                        sorter.add(ticks)
-        sorter.finish()
-        return sorter, symbols.names
+                    yield from batches
 
     def _readings(
         self, files: dict[Path, Path], context: ReadContext
@@ -98,6 +138,14 @@ class TickReader:
                 alone = len(files) == 1 and content.path.parent == named.parent
                 reading = FileReader(content.name, content.path, context, alone)
                 yield reading, reading.content_ticks(content)
+
+    def _check_whole(
+        self, ticks: Sorter | OrderCheck, remarks: list[str], symbols: list[str]
+    ) -> None:
+        self.report.remarks += remarks + look_alikes(symbols)
+        self._check_trades()
+        self.total = ticks.total
+        self._check_times(*ticks.sample(), symbols)
 
     def _check_trades(self) -> None:
         empty = [file for file in self.report.files if not file.trades]
@@ -125,6 +173,39 @@ class TickReader:
                 "To go on as it is, give --allow-outside-hours."
             )
         remarks += self.hours.notes
+
+
+def _emptying(chunks: deque[TickBatch]) -> Iterator[TickBatch]:
+    while chunks:
+        yield chunks.popleft()
+
+
+def _checked(chunks: Iterable[TickBatch], check: OrderCheck) -> Iterator[TickBatch]:
+    for ticks in chunks:
+        check.add(ticks)
+        if not check.in_order:
+            raise NeedsSorting
+        yield ticks
+
+
+def _regrouped(chunks: Iterable[TickBatch], size: int) -> Iterator[TickBatch]:
+    """Long chunks cut and short ones joined, as each batch costs the engine a turn per symbol."""
+    group, room = list[TickBatch](), size
+    for piece in (each[at : at + size] for each in chunks for at in range(0, len(each), size)):
+        if len(piece) > room:
+            yield TickBatch.join(group)
+            group, room = [], size
+        group.append(piece)
+        room -= len(piece)
+    yield TickBatch.join(group)
+
+
+def _sorted(chunks: Iterable[TickBatch], symbols: list[str], cleanup: ExitStack) -> Sorter:
+    sorter = cleanup.enter_context(closing(Sorter(symbols, RUN_TICKS)))
+    for ticks in chunks:
+        sorter.add(ticks)
+    sorter.finish()
+    return sorter
 
 
 def read_ticks(sources: Sequence[str | Path], settings: Settings) -> TickBatch:

@@ -9,12 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acdstream.errors import AcdstreamError
+from acdstream.market.stamps import NEVER
 from acdstream.market.ticks import COLUMNS, TickBatch
 
 RUN_TICKS = 3_000_000
 
 _MARK_EVERY = 2048
 _SAMPLE_TICKS = 50_000
+
+Sample = tuple[NDArray[np.int64], NDArray[np.int32]]
+"""The times and codes of evenly spaced ticks, in order."""
 
 
 @dataclass(frozen=True)
@@ -53,16 +57,10 @@ class Sorter:
         elif self._waiting_ticks:
             self._spill()
 
-    def sample(self) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
-        """The times and codes of evenly spaced ticks, in order."""
+    def sample(self) -> Sample:
         if self._in_memory is not None:
-            times, codes = self._in_memory.time, self._in_memory.code
-        else:
-            times = np.concatenate([run.marks for run in self._runs])
-            order = np.argsort(times)
-            times, codes = times[order], np.concatenate([r.mark_codes for r in self._runs])[order]
-        step = 1 + len(times) // _SAMPLE_TICKS
-        return times[::step], codes[::step]
+            return _thinned(self._in_memory.time, self._in_memory.code)
+        return _sample_of([(run.marks, run.mark_codes) for run in self._runs])
 
     def batches(self, size: int) -> Iterator[TickBatch]:
         windows = [self._in_memory] if self._in_memory is not None else self._windows(size)
@@ -137,6 +135,44 @@ class Sorter:
         return column
 
 
+class OrderCheck:
+    """Stands in for a `Sorter` while ticks need none, and takes the sample that it would."""
+
+    def __init__(self, run_ticks: int) -> None:
+        self._run_ticks, self._in_run, self._last = run_ticks, 0, -NEVER
+        self._marks: list[Sample] = []
+        self.in_order = True
+        self.total = 0
+
+    def add(self, ticks: TickBatch) -> None:
+        time = ticks.time
+        self.in_order = self.in_order and bool(self._last <= time[0]) and not _falls(time)
+        marked = slice(-self._in_run % _MARK_EVERY, None, _MARK_EVERY)
+        self._marks.append((time[marked].copy(), ticks.code[marked].copy()))
+        self._last, self.total = time[-1], self.total + len(ticks)
+        self._in_run += len(ticks)
+        if self._in_run >= self._run_ticks:
+            self._in_run = 0
+
+    def sample(self) -> Sample:
+        return _sample_of(self._marks)
+
+
+def _sample_of(marks: list[Sample]) -> Sample:
+    times, codes = map(np.concatenate, zip(*marks, strict=True))
+    order = np.argsort(times)
+    return _thinned(times[order], codes[order])
+
+
+def _thinned(times: NDArray[np.int64], codes: NDArray[np.int32]) -> Sample:
+    step = 1 + len(times) // _SAMPLE_TICKS
+    return times[::step], codes[::step]
+
+
+def _falls(times: NDArray[np.int64]) -> bool:
+    return bool((times[1:] < times[:-1]).any())
+
+
 def _in_order(parts: dict[str, list[NDArray[Any]]]) -> Iterator[tuple[str, NDArray[Any]]]:
     """Each column joined and sorted by time. The parts are let go one column at a time."""
     order = None
@@ -145,7 +181,7 @@ def _in_order(parts: dict[str, list[NDArray[Any]]]) -> Iterator[tuple[str, NDArr
             pieces[0] if len(pieces) == 1 else np.concatenate([np.zeros(0, COLUMNS[name]), *pieces])
         )
         pieces.clear()
-        if name == "time" and (column[1:] < column[:-1]).any():
+        if name == "time" and _falls(column):
             order = np.argsort(column, kind="stable")
         blank = name == "trade_id" and not column.any()
         yield name, column if order is None or blank else column.take(order)
