@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from acdstream.arrays import Floats, Integers, Records, Stamps
+from acdstream.arrays import Floats, Integers, Record, Records, Stamps
 from acdstream.compiled import pasted
 from acdstream.engine.admission import ADMISSION
 from acdstream.engine.days import DAY_SUMMARY
@@ -83,6 +83,17 @@ class Tables(NamedTuple):
     samples: Records
 
 
+class Rows(NamedTuple):
+    """One symbol's rows of the tables that monitors do not see."""
+
+    params: Floats
+    filter: Floats
+    window: Floats
+    marks: Stamps
+    sampler: Record
+    samples: Records
+
+
 class Shared(NamedTuple):
     """What all symbols use."""
 
@@ -100,3 +111,9 @@ def symbol_at(tables: Tables, shared: Shared, row: int) -> Symbol:
         shared.bounds[tuning.calendar] : shared.bounds[tuning.calendar + 1]
     ]
     return Symbol(tables.live[row], tables.daily[row], tuning, intervals, shared.scratch)
+
+
+@pasted
+def rows_at(tables: Tables, row: int) -> Rows:
+    model = tables.params[row], tables.filter[row], tables.window[row], tables.marks[row]
+    return Rows(*model, tables.samplers[row], tables.samples[row])

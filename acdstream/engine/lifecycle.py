@@ -9,6 +9,7 @@ from acdstream.engine.masking import in_outlier, mask, unmask
 from acdstream.engine.pending import ALERT_PENDING
 from acdstream.engine.records import SEVERITY_STEPS
 from acdstream.filters.activity import pace_since
+from acdstream.filters.recursion_hints import stack_floats
 from acdstream.layouts import by_name, default, layout, one_of
 from acdstream.market.stamps import MINUTE, NEVER, SECOND
 from acdstream.monitors import dispatch
@@ -78,13 +79,13 @@ ALERTS = layout(
 
 @inlined
 def compare_with_thresholds(symbol: Symbol) -> None:
-    alerts, highest = symbol.live.alerts, 0.0
+    alerts, ratios, highest = symbol.live.alerts, stack_floats(), 0.0
     for kind in range(_KIND_COUNT):
-        alerts.ratio[kind] = 0.0
+        ratios[kind] = 0.0
     for channel in range(len(KIND_OF)):
-        ratio = _ratio(symbol, channel)
-        alerts.ratio[KIND_OF[channel]] = max(alerts.ratio[KIND_OF[channel]], ratio)
-        highest = max(highest, ratio)
+        ratios[KIND_OF[channel]] = max(ratios[KIND_OF[channel]], _ratio(symbol, channel))
+    for kind in range(_KIND_COUNT):
+        alerts.ratio[kind], highest = ratios[kind], max(highest, ratios[kind])
     if highest > 1 or not alerts.settled:
         _step_kinds(symbol)
 

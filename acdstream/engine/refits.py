@@ -176,21 +176,22 @@ class Refits:
         table = self._table
         tables, live = table.tables, table.tables.live[row]
         reference = tables.daily["reference"][row : row + 1]
+        rank_before = reference["scores"]["rank"][0]
         as_bytes(reference)[:] = np.frombuffer(result.reference, np.uint8)
         tables.params[row] = result.params
         recent = SymbolWindow(table, row).durations(_WARM_UP)
         tables.filter[row] = warm_state(table.filter_of(tables.params[row]), recent)
         live["refit"]["version"] += 1
-        classical = tables.tuning["classical"][row]
+        classical, rank = tables.tuning["classical"][row], int(reference["scores"]["rank"][0])
         if classical and len(job.durations) >= _FEWEST_FOR_CLASSICAL:
             level = table.settings.for_symbol(table.names[row])[2].score_level
-            rank = max(int(reference["scores"]["rank"][0]), 1)
-            reference["scores"]["boundary"] = classical_boundary(level, rank)
+            reference["scores"]["boundary"] = classical_boundary(level, max(rank, 1))
         if job.reason == "change":
             live["refit"]["changing"] = 0
         if job.reason != "schedule" or classical:
             _restart_monitors(tables.live[row : row + 1])
-        table.recalibrate(row)
+        if classical or rank != rank_before:  # thresholds depend on nothing else of a model
+            table.recalibrate(row)
 
     def start_afresh(self, row: int) -> None:
         """After a score alarm, ask for a refit on the durations since the onset alone."""

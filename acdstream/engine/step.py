@@ -9,7 +9,7 @@ from acdstream.arrays import Floats, Integers, Records
 from acdstream.compiled import inlined, kernel
 from acdstream.engine.admission import EVENTS, Tick, admit, refusal
 from acdstream.engine.days import cross_segments, fit_to_calendar, set_thresholds, summarise_day
-from acdstream.engine.layout import Shared, Tables, symbol_at
+from acdstream.engine.layout import Rows, Shared, Tables, rows_at, symbol_at
 from acdstream.engine.lifecycle import compare_with_thresholds, end_silence, expire
 from acdstream.engine.modelling import (
     add_to_window,
@@ -28,7 +28,7 @@ from acdstream.market.events import TRADE, is_event
 from acdstream.market.stamps import SECOND
 from acdstream.monitors import dispatch
 from acdstream.monitors.calibration import ARMED_AFTER_DAYS, note_peaks
-from acdstream.monitors.interface import SILENCE, Event, Symbol
+from acdstream.monitors.interface import SILENCE, Event, Symbol, Totals
 from acdstream.monitors.recurrence import damp_recurring
 from acdstream.monitors.silence import gap_scale, is_outage
 
@@ -80,7 +80,7 @@ def take_groups(
     for index in range(len(groups)):
         group = groups[index]
         symbol = symbol_at(tables, shared, group.row)
-        live, tuning = symbol.live, symbol.tuning
+        live, tuning, rows = symbol.live, symbol.tuning, rows_at(tables, group.row)
         while group.next < group.stop and not live.pending:
             tick = ticks[group.next]
             reason = refusal(live.admission, symbol.intervals, tick)
@@ -99,7 +99,7 @@ def take_groups(
             add_size(live.trades, tick.size)
             if is_event(tuning.rule, live.admission.thinning, tick.time, tick.price, tick.size):
                 counts[EVENTS] += 1
-                _take_event(tables, shared.form, group.row, symbol, tick, outputs[group.next :])
+                _take_event(symbol, rows, shared.form, tick, outputs, group.next)
             elif tuning.rule.kind == TRADE and tick.time == live.clock.time:
                 live.activity.ties += 1
             group.next += 1
@@ -113,7 +113,7 @@ def _pass_time(symbol: Symbol, now: int) -> None:
 
 @inlined
 def _take_event(
-    tables: Tables, form: int, row: int, symbol: Symbol, tick: Tick, outputs: Floats
+    symbol: Symbol, rows: Rows, form: int, tick: Tick, outputs: Floats, index: int
 ) -> None:
     live, profile, time = symbol.live, symbol.daily.profile, tick.time
     clock, activity = live.clock, live.activity
@@ -151,20 +151,22 @@ def _take_event(
     # The processor works on the model while it waits for this exponential.
     rate, decays = usual / max(seconds, 1e-6), decays_over(max(seconds, 1e-6))
     if profile.days and not skipped:
-        state = tables.filter[row]
+        state = rows.filter
         duration = model_duration(symbol, state, expected)
         if not live.masking.masked:
-            add_to_window(symbol, tables.window[row], tables.marks[row], duration)
+            add_to_window(symbol, rows.window, rows.marks, duration)
             if symbol.daily.reference.scores.size:
                 seen = monitor_duration(symbol, state, duration, trust)
                 if len(outputs) and profile.days >= ARMED_AFTER_DAYS:
-                    outputs[0, 0], outputs[0, 1] = seen.rank + 0.5, seen.residual
-                    outputs[0, 2] = duration
-        advance(form, tables.params[row], state, duration)
+                    outputs[index, 0], outputs[index, 1] = seen.rank + 0.5, seen.residual
+                    outputs[index, 2] = duration
+        advance(form, rows.params, state, duration)
     add_event(activity, rate, decays, weight)
     add_expected(activity, usual, expected)
     after_gap = skipped or closed > 0
     change, volume = take_price(live.trades, tick.price, after_gap), take_volume(live.trades)
+    price, before = live.trades.price, live.trades.volume - volume
+    totals = Totals(time, activity.events, activity.expected, activity.baseline, price, before)
     event = Event(
         time,
         tick.price,
@@ -179,6 +181,7 @@ def _take_event(
         rate,
         gap,
         after_gap,
+        totals,
     )
     dispatch.update(symbol, event)
     ordinary = time < symbol.tuning.expected_start
@@ -187,7 +190,7 @@ def _take_event(
         note_peaks(live)
     compare_with_thresholds(symbol)
     schedule_refit(symbol)
-    sample(tables.samplers[row], tables.samples[row], live)
+    sample(rows.sampler, rows.samples, live)
 
 
 @kernel

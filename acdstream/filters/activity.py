@@ -8,16 +8,19 @@ if it comes a while after the one before. "Usual" is the weight that the diurnal
 import math
 from typing import TypeAlias
 
-import numpy as np
-
 from acdstream.arrays import Record
 from acdstream.compiled import inlined, kernel
+from acdstream.lanes import Lanes, lanes, maximum, store, take
 from acdstream.layouts import by_name, default, layout
 
-WINDOW_SECONDS = np.array([10.0, 40.0, 160.0, 640.0, 2560.0, 10240.0])
+WINDOW_SECONDS = (10.0, 40.0, 160.0, 640.0, 2560.0, 10240.0)
 WINDOW_NAMES = [f"{seconds:.0f}s" for seconds in WINDOW_SECONDS]
 _WINDOWS = len(WINDOW_SECONDS)
 WINDOW_10S, WINDOW_40S, WINDOW_3M, WINDOW_11M, WINDOW_43M, WINDOW_3H = range(_WINDOWS)
+
+# Each window but the longest has a baseline: the pace of the first of these without the second.
+_LONGER = (WINDOW_43M, WINDOW_43M, WINDOW_43M, WINDOW_43M, WINDOW_3H)
+_LEFT_OUT = (WINDOW_3M, WINDOW_3M, WINDOW_3M, WINDOW_11M, WINDOW_43M)
 
 _CLUMP_SECONDS = 3.0  # an event this long after the last has its full weight
 _CLUMP_SHARE = 0.4  # or this share of the mean duration after it, if that is sooner
@@ -75,16 +78,22 @@ def _fourth_power(decay: float) -> float:
 
 
 @inlined
+def add_to_windows(sums: Record, seconds: Lanes, decays: Lanes, rate: float, value: float) -> None:
+    """Discount `sums.actual` and `sums.usual` over a gap, and add the value that ends it.
+
+    `seconds` are the windows' lengths, and `rate` was the usual value per second in the gap.
+    """
+    store(sums.actual, lanes(sums.actual) * decays + value)
+    store(sums.usual, lanes(sums.usual) * decays + rate * seconds * (1 - decays))
+
+
+@inlined
 def add_event(activity: Activity, rate: float, decays: Decays, weight: float) -> None:
     """Add an event after a gap in which `rate` was the usual weight per second."""
-    for window in range(_WINDOWS):
-        decay = decays[window]
-        activity.actual[window] = activity.actual[window] * decay + weight
-        gained = rate * WINDOW_SECONDS[window] * (1 - decay)
-        activity.usual[window] = activity.usual[window] * decay + gained
+    add_to_windows(activity, lanes(WINDOW_SECONDS), lanes(decays), rate, weight)
     activity.recent_prints = activity.recent_prints * decays[WINDOW_40S] + activity.last_count
     activity.events += activity.last_count
-    activity.baseline = baseline_of(activity, WINDOW_3M, rate)[0]
+    activity.baseline = baselines(activity, rate)[0][WINDOW_3M]
 
 
 @inlined
@@ -93,17 +102,12 @@ def add_expected(activity: Activity, usual: float, expected: float) -> None:
 
 
 @inlined
-def prior_count(rate: float) -> float:
-    return float(_PRIOR_EVENTS + _PRIOR_SHARE * rate * WINDOW_SECONDS[WINDOW_43M])
-
-
-@inlined
-def baseline_of(activity: Activity, window: int, rate: float) -> tuple[float, float]:
-    """The pace of a longer window without this one's own events, and the count behind it."""
-    longer, own = WINDOW_43M if window < WINDOW_43M else WINDOW_3H, max(window, WINDOW_3M)
-    prior = prior_count(rate)
-    others = max(activity.actual[longer] - activity.actual[own], 0.0) + prior
-    return others / (max(activity.usual[longer] - activity.usual[own], 0.0) + prior), others
+def baselines(activity: Activity, rate: float) -> tuple[Lanes, Lanes]:
+    """The baseline of each window but the longest, and the count behind it."""
+    prior = _PRIOR_EVENTS + _PRIOR_SHARE * rate * WINDOW_SECONDS[WINDOW_43M]
+    actual, usual = lanes(activity.actual), lanes(activity.usual)
+    others = maximum(take(actual, _LONGER) - take(actual, _LEFT_OUT), 0.0) + prior
+    return others / (maximum(take(usual, _LONGER) - take(usual, _LEFT_OUT), 0.0) + prior), others
 
 
 @inlined

@@ -6,7 +6,7 @@ them. Those counts take effect the next trading day (see `diurnal_profile`).
 """
 
 import math
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -79,6 +79,12 @@ def place(clock: Clock, interval: Interval, time: int) -> None:
 
 
 @inlined
+def knot_of(clock: Clock) -> Any:
+    """Unsigned, which spares every index the check for a negative one."""
+    return np.uint32(clock.knot)
+
+
+@inlined
 def between(curve: Floats, knot: int, share: float) -> float:
     return float(curve[knot] + share * (curve[knot + 1] - curve[knot]))
 
@@ -91,7 +97,7 @@ def move(clock: Clock, profile: Profile, time: int, teaches: bool) -> tuple[floa
     """
     span = time - clock.time
     step = span * clock.share_per_nanosecond
-    knot, middle, seconds = clock.knot, clock.share + step / 2, span * 1e-9
+    knot, middle, seconds = knot_of(clock), clock.share + step / 2, span * 1e-9
     clock.time = time
     clock.open_time += span
     clock.share += step
@@ -106,7 +112,7 @@ def move(clock: Clock, profile: Profile, time: int, teaches: bool) -> tuple[floa
 @inlined
 def count(clock: Clock, weight: float) -> None:
     """Add an event at the clock's time to today's counts."""
-    knot, share = clock.knot, min(clock.share, 1.0)
+    knot, share = knot_of(clock), min(clock.share, 1.0)
     clock.events[knot] += 1 - share
     clock.events[knot + 1] += share
     clock.weight[knot] += weight * (1 - share)

@@ -10,7 +10,7 @@ import numpy as np
 
 from acdstream.arrays import Record
 from acdstream.compiled import inlined, kernel
-from acdstream.filters.diurnal import KNOTS, Clock
+from acdstream.filters.diurnal import KNOTS, Clock, knot_of
 from acdstream.filters.diurnal_profile import DAILY_DECAY, median, prepend
 from acdstream.layouts import layout
 
@@ -32,13 +32,14 @@ Pattern: TypeAlias = Record
 
 @inlined
 def usual_now(pattern: Pattern, clock: Clock) -> float:
-    return float(pattern.usual[clock.knot // _KNOTS_PER_PART])
+    return float(pattern.usual[knot_of(clock) // _KNOTS_PER_PART])
 
 
 @inlined
 def add_to_day(sums: DaySums, clock: Clock, value: float, weight: float) -> None:
-    sums.sum[clock.knot // _KNOTS_PER_PART] += value
-    sums.weight[clock.knot // _KNOTS_PER_PART] += weight
+    part = knot_of(clock) // _KNOTS_PER_PART
+    sums.sum[part] += value
+    sums.weight[part] += weight
 
 
 @kernel

@@ -67,8 +67,7 @@ def take_price(trades: Trades, price: float, after_gap: bool) -> float:
     change, trades.median = middle - trades.median, middle
     if trades.prices == _WINDOW or abs(change) > _SPLIT_GAP:
         return _unless_split(trades, change)
-    if abs(change) > 1e-9:
-        trades.tick = min(trades.tick, abs(change))
+    trades.tick = min(trades.tick, abs(change) if abs(change) > 1e-9 else math.inf)
     trades.price += change
     return float(change)
 

@@ -79,6 +79,19 @@ class Channel(NamedTuple):
     """The tail of its peaks over many symbols, if that is not 1.4 times the prior's."""
 
 
+class Totals(NamedTuple):
+    """A symbol's running totals and baseline at an event, kept in case a run starts there."""
+
+    start: int
+    """The event's time."""
+    events: float
+    expected: float
+    baseline: float
+    price: float
+    volume: float
+    """Before the event's own."""
+
+
 class Event(NamedTuple):
     time: int
     price: float
@@ -102,6 +115,7 @@ class Event(NamedTuple):
     """The weight that was missed since the last event, allowing for a slow day."""
     after_gap: bool
     """Whether closed time or a silence came before it."""
+    totals: Totals
 
 
 class Duration(NamedTuple):

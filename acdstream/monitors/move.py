@@ -5,6 +5,7 @@ the bounce needs no model. In a volatile hour a move must be larger.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -18,13 +19,12 @@ from acdstream.monitors.interface import (
     Episode,
     Event,
     MonitorParts,
-    Opening,
     Own,
     Prior,
     Symbol,
 )
 from acdstream.monitors.runs import RUN, date_from, restart_if
-from acdstream.monitors.wording import moment, price_and_volume
+from acdstream.monitors.wording import describe_price_and_volume
 
 _NAMES = WINDOW_NAMES[WINDOW_40S:WINDOW_43M]
 _SCALES = len(_NAMES)
@@ -72,8 +72,8 @@ def _update(own: Own, symbol: Symbol, event: Event) -> None:
             scale.surprise = (distance + floor) / (usual + floor)
             highest = max(highest, _EMPHASIS[place] * distance / (usual + floor))
             distance = min(distance, _CLIP * (usual + floor))
+        restart_if(scale.surprise < _ORDINARY, scale.run, event.totals)
         add_to_day(scale.today, clock, distance, 1.0)
-        restart_if(scale.surprise < _ORDINARY, scale.run, symbol)
     state.volatility = min(state.scales[1].surprise, _CLIP)
     for sums, window in ((state.minutes, WINDOW_3M), (state.hour, WINDOW_43M)):
         sums.surprise = sums.surprise * event.decays[window] + state.volatility
@@ -104,12 +104,6 @@ def _end_day(own: Own, symbol: Symbol) -> None:
         learn_pattern(own.learnt.patterns[place], own.state.scales[place].today)
 
 
-def _describe(alert: Opening) -> tuple[int, str]:
-    episode = alert.episode
-    since = moment(episode.onset, episode.time, alert.schedule.calendar.zone)
-    return episode.onset, f"{', '.join(price_and_volume(episode, 'move'))}, since {since}"
-
-
 MONITOR = MonitorParts(
     "move",
     _STATE,
@@ -118,7 +112,7 @@ MONITOR = MonitorParts(
             "move", "move", 0.09, _PRIOR, "price", recurs=True, severe_share=0.05, severe_tail=0.33
         ),
     ),
-    _describe,
+    partial(describe_price_and_volume, "move"),
     learnt=layout(patterns=by_name(PATTERN, _NAMES)),
     update=_update,
     begin=_begin,

@@ -10,19 +10,18 @@ seconds' z-score against the usual day, times (1 + price surprise)^0.4, suddenne
 
 import math
 
-import numpy as np
-
 from acdstream.compiled import copy_record, inlined, kernel
 from acdstream.filters.activity import (
     WINDOW_3M,
     WINDOW_11M,
     WINDOW_40S,
     WINDOW_43M,
-    baseline_of,
+    baselines,
     pace_of,
     pace_since,
     remove_episode,
 )
+from acdstream.lanes import Lanes, highest, lanes, maximum, minimum, sqrt, take
 from acdstream.layouts import by_name, layout
 from acdstream.market.stamps import HOUR, MINUTE
 from acdstream.monitors.calibration import cap_height, set_height
@@ -53,11 +52,11 @@ from acdstream.monitors.silence import is_wary
 from acdstream.monitors.volume import volume_surprise
 from acdstream.monitors.wording import clock_time, factor, moment, price_and_volume
 
-_SCALES = WINDOW_43M + 1
+_SCALES = tuple(range(WINDOW_43M + 1))
 # The long scales have heavy tails, as the level drifts, and the shortest sees mostly clumps. At
 # equal emphasis they would spend the budget that the scales of most incidents need.
-_EMPHASIS = np.array([0.8, 1.0, 0.9, 0.65, 0.4])
-_LULL_EMPHASIS = np.array([0.0, 0.9, 1.0, 1.1, 0.6])
+_EMPHASIS = (0.8, 1.0, 0.9, 0.65, 0.4)
+_LULL_EMPHASIS = (0.0, 0.9, 1.0, 1.1, 0.6)
 _QUIET_HOUR = 3.0  # events added to the last hour's, so that a lone trade is not sudden
 _OVERDISPERSION = 0.02  # the relative variance of the rate within a window
 # Onsets come from a mild and a strong run each way, at these multiples of the baseline.
@@ -100,24 +99,17 @@ _STATE = layout(
 @inlined
 def _update(own: Own, symbol: Symbol, event: Event) -> None:
     state, activity, statistics = own.state, symbol.live.activity, own.statistics
+    statistics[_SURGE] = _surge(symbol)
+    actual, usual = take(lanes(activity.actual), _SCALES), take(lanes(activity.usual), _SCALES)
+    baseline, count = baselines(activity, event.usual_rate)
+    variance = _OVERDISPERSION + 1 / count
     # In a lull, a return to the pace before it is no burst.
-    lull_baseline = min(state.courses[_SLOWER].baseline, 1.0) * symbol.live.alerts.open[LULL]
-    faster = slower = 0.0
-    for scale in range(_SCALES):
-        baseline, count = baseline_of(activity, scale, event.usual_rate)
-        actual, usual = activity.actual[scale], activity.usual[scale]
-        variance, floor = _OVERDISPERSION + 1 / count, 1.0 if scale == WINDOW_43M else lull_baseline
-        faster = max(faster, _EMPHASIS[scale] * _z(actual, usual * max(baseline, floor), variance))
-        # A return to the usual pace after a busy hour is no lull.
-        deficit = _z(usual * min(baseline, 1.0), max(actual - event.weight, 0.0), variance)
-        slower = max(slower, _LULL_EMPHASIS[scale] * deficit)
-    statistics[_FASTER], statistics[_SLOWER] = faster, slower
-
-    actual, usual = activity.actual[WINDOW_40S], activity.usual[WINDOW_40S]
-    suddenness = actual / (activity.actual[WINDOW_43M] + _QUIET_HOUR)
-    boost = (1 + price_surprise(symbol)) ** 4 * suddenness**6 * (1 + volume_surprise(symbol))
-    excess = _z(actual, usual, _OVERDISPERSION)
-    statistics[_SURGE] = excess * boost**0.1 if excess else 0.0
+    floor = min(state.courses[_SLOWER].baseline, 1.0) * symbol.live.alerts.open[LULL]
+    expected = usual * maximum(baseline, lanes((floor, floor, floor, floor, 1.0)))
+    statistics[_FASTER] = highest(lanes(_EMPHASIS) * _z(actual, expected, variance))
+    # A return to the usual pace after a busy hour is no lull.
+    deficit = _z(usual * minimum(baseline, 1.0), maximum(actual - event.weight, 0.0), variance)
+    statistics[_SLOWER] = highest(lanes(_LULL_EMPHASIS) * deficit)
 
     if event.after_gap:
         _end_runs(own, symbol)
@@ -125,17 +117,26 @@ def _update(own: Own, symbol: Symbol, event: Event) -> None:
     surge = _SURGE_PACE * pace_of(activity, WINDOW_11M)
     for run in (_MILD, _STRONG):
         pace = max(_FASTER_PACES[run] * activity.baseline, surge * run)
-        follow_faster(up[run], symbol, event, pace)
-        follow_slower(down[run], symbol, event, _SLOWER_PACES[run] * min(activity.baseline, 1.0))
+        follow_faster(up[run], event, pace)
+        follow_slower(down[run], event, _SLOWER_PACES[run] * min(activity.baseline, 1.0))
 
 
 @inlined
-def _z(more: float, less: float, relative_variance: float) -> float:
-    """How far one count is above another, in standard deviations of the lower."""
-    less += 1
-    if more <= less:
+def _surge(symbol: Symbol) -> float:
+    activity = symbol.live.activity
+    actual, usual = activity.actual[WINDOW_40S], activity.usual[WINDOW_40S]
+    if actual <= usual + 1:
         return 0.0
-    return (more - less) / math.sqrt(less * (1 + relative_variance * less))
+    suddenness = actual / (activity.actual[WINDOW_43M] + _QUIET_HOUR)
+    boost = (1 + price_surprise(symbol)) ** 4 * suddenness**6 * (1 + volume_surprise(symbol))
+    return float(_z(actual, lanes((usual,)), _OVERDISPERSION)[0] * boost**0.1)
+
+
+@inlined
+def _z(more: Lanes, less: Lanes, relative_variance: Lanes) -> Lanes:
+    """How far one count is above another, in standard deviations of the lower; else 0."""
+    lower = less + 1
+    return maximum(0.0, (more - lower) / sqrt(lower * (1 + relative_variance * lower)))
 
 
 @kernel

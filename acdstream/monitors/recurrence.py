@@ -11,7 +11,7 @@ import numpy as np
 
 from acdstream.arrays import Bytes
 from acdstream.compiled import inlined, kernel
-from acdstream.filters.diurnal import KNOT_PHASES
+from acdstream.filters.diurnal import KNOT_PHASES, knot_of
 from acdstream.layouts import by_name, default, layout
 from acdstream.monitors.interface import Symbol
 from acdstream.monitors.table import CHANNELS
@@ -40,8 +40,8 @@ PAST_SLOTS = layout(codes=by_name(np.uint8, _NAMES, 3, _SLOTS), ordinary=by_name
 def damp_recurring(symbol: Symbol, teaches: bool) -> None:
     """Note the statistics as the monitors left them, and scale down those that are due."""
     today, clock, statistics = symbol.live.slots, symbol.live.clock, symbol.live.statistics
-    start = KNOT_PHASES[clock.knot]
-    slot = int((start + clock.share * (KNOT_PHASES[clock.knot + 1] - start)) * _SLOTS)
+    start, stop = KNOT_PHASES[knot_of(clock)], KNOT_PHASES[knot_of(clock) + 1]
+    slot = int((start + clock.share * (stop - start)) * _SLOTS)
     if slot != today.slot:
         _enter_slot(symbol, min(slot, _SLOTS - 1))
     for place in range(len(_CHANNELS)):
@@ -52,10 +52,12 @@ def damp_recurring(symbol: Symbol, teaches: bool) -> None:
 @kernel
 def _enter_slot(symbol: Symbol, slot: int) -> None:
     today, past = symbol.live.slots, symbol.daily.slots
+    # A surge may straddle two slots, so the neighbours get the height too.
+    nearby = (today.slot - 1) % _SLOTS, today.slot % _SLOTS, (today.slot + 1) % _SLOTS
     for place in range(len(_CHANNELS)):
         code = min(_CODES_PER_DOUBLING * math.log2(1 + today.highest[place]) + 0.5, 255.0)
-        for near in range(today.slot - 1, today.slot + 2):  # a surge may straddle two slots
-            today.codes[place, near % _SLOTS] = max(today.codes[place, near % _SLOTS], int(code))
+        for near in nearby:
+            today.codes[place, near] = max(today.codes[place, near], int(code))
         times = _usual_height(past.codes[place], slot) / max(past.ordinary[place], _LEAST[place])
         today.highest[place], today.scale[place] = 0.0, 1 / (1 + _DAMPING * max(times - 1, 0.0))
     today.slot = slot
@@ -63,8 +65,8 @@ def _enter_slot(symbol: Symbol, slot: int) -> None:
 
 @inlined
 def _usual_height(days: Bytes, slot: int) -> float:
-    first, second, third = days[0, slot], days[1, slot], days[2, slot]
-    return float(_HEIGHTS[max(min(first, second), min(max(first, second), third))])
+    first, second = _HEIGHTS[days[0, slot]], _HEIGHTS[days[1, slot]]
+    return float(max(min(first, second), min(max(first, second), _HEIGHTS[days[2, slot]])))
 
 
 @kernel

@@ -14,9 +14,12 @@ from acdstream.arrays import Floats, Record, Records
 from acdstream.compiled import allocating, inlined, kernel
 from acdstream.filters.recursion import GRADIENT, PSI, advance, start
 from acdstream.filters.recursion_hints import keep_loops_plain
+from acdstream.lanes import count, lanes
 from acdstream.layouts import layout
 
 RANKS, FEATURES, MAX_SCORES = 16, 3, 12
+USUAL_DIMENSION = 4
+"""The scores of an ACD(1,1). Passed as a constant, it lets LLVM unroll a loop over them."""
 _RESIDUAL_CAP = 6.0  # so that one long duration is no change
 _ECHO_DECAY = 0.78
 # The logarithm of an exponential residual at each rank, centred.
@@ -60,9 +63,7 @@ ScoreSums: TypeAlias = Record
 @inlined
 def rank_of(reference: ResidualReference, residual: float) -> float:
     """The probability transform, centred: from about -1/2 to 1/2."""
-    below, value = 0, np.float32(residual)
-    for step in (RANKS // 2, RANKS // 4, RANKS // 8, RANKS // 16):  # bisection, without a branch
-        below += step * (reference.quantiles[below + step - 1] < value)
+    below = count(lanes(reference.quantiles) < np.float32(residual))
     return float(below - (RANKS - 1) / 2) / RANKS
 
 
@@ -76,14 +77,23 @@ def take_scores(
     sums: ScoreSums, reference: ScoreReference, gradient: Floats, residual: float, rank: float
 ) -> None:
     """Write a duration's centred scores into `sums.score`."""
-    keep_loops_plain()
     surprise = min(residual, _RESIDUAL_CAP) - reference.residual_mean
-    last = reference.dimension - 1
+    if reference.dimension == USUAL_DIMENSION:
+        _centre(sums, reference, USUAL_DIMENSION - 1, gradient, surprise)
+    else:
+        _centre(sums, reference, reference.dimension - 1, gradient, surprise)
+    sums.echo = _ECHO_DECAY * sums.echo + sums.last_log
+    sums.last_log = _LOG_OF_RANK[int((rank + 0.5) * RANKS)]
+
+
+@inlined
+def _centre(
+    sums: ScoreSums, reference: ScoreReference, last: int, gradient: Floats, surprise: float
+) -> None:
+    keep_loops_plain()
     for index in range(last):
         sums.score[index] = surprise * gradient[index] - reference.mean[index]
     sums.score[last] = surprise * sums.echo - reference.mean[last]
-    sums.echo = _ECHO_DECAY * sums.echo + sums.last_log
-    sums.last_log = _LOG_OF_RANK[int((rank + 0.5) * RANKS)]
 
 
 class Filter(NamedTuple):

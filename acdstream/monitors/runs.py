@@ -6,39 +6,33 @@ from typing import TypeAlias
 from acdstream.arrays import Record
 from acdstream.compiled import inlined, kernel
 from acdstream.filters.activity import Activity
+from acdstream.lanes import overwrite_if
 from acdstream.layouts import layout
-from acdstream.monitors.interface import Episode, Event, Symbol
+from acdstream.monitors.interface import Episode, Event, Totals
 
-# `sum` is a CUSUM, for a run that follows one. `start` is 0 for a run that has ended. The other
-# fields are the symbol's running totals and baseline at the start.
-RUN = layout(
-    sum=float, start=int, events=float, expected=float, baseline=float, price=float, volume=float
-)
+# `sum` is a CUSUM, for a run that follows one. `start` is 0 for a run that has ended.
+RUN = layout(sum=float, **Totals.__annotations__)
 Run: TypeAlias = Record
 
 
 @inlined
-def follow_faster(run: Run, symbol: Symbol, event: Event, pace: float) -> None:
+def follow_faster(run: Run, event: Event, pace: float) -> None:
     """A Poisson CUSUM for trading faster than `pace`."""
     total = run.sum - pace * event.usual
     run.sum = max(total, 0.0) + event.weight
-    restart_if(total <= 0, run, symbol)
+    restart_if(total <= 0, run, event.totals)
 
 
 @inlined
-def follow_slower(run: Run, symbol: Symbol, event: Event, pace: float) -> None:
+def follow_slower(run: Run, event: Event, pace: float) -> None:
     total = run.sum + pace * event.usual - event.weight
     run.sum = max(total, 0.0)
-    restart_if(total <= 0, run, symbol)
+    restart_if(total <= 0, run, event.totals)
 
 
 @inlined
-def restart_if(ordinary: bool, run: Run, symbol: Symbol) -> None:
-    if ordinary or run.start == 0:
-        activity, trades = symbol.live.activity, symbol.live.trades
-        run.start, run.baseline = symbol.live.clock.time, activity.baseline
-        run.events, run.expected = activity.events, activity.expected
-        run.price, run.volume = trades.price, trades.volume - trades.last_volume
+def restart_if(ordinary: bool, run: Run, now: Totals) -> None:
+    overwrite_if(ordinary | (run.start == 0), run, now)
 
 
 @kernel

@@ -22,6 +22,7 @@ from acdstream.monitors.interface import (
 )
 from acdstream.monitors.reference import (
     SCORE_SUMS,
+    USUAL_DIMENSION,
     ScoreReference,
     ScoreSums,
     score_path,
@@ -31,7 +32,6 @@ from acdstream.monitors.wording import moment
 
 _MEMORY = 1200.0  # events: a sum that never forgets cannot be calibrated from its past
 _STEP_CAP = 6.0  # standard deviations that one duration can add
-_USUAL_DIMENSION = 4
 # A change of the level or of the first lag is plain to see, and one of memory is faint. So the
 # first scores count for less, which lowers the threshold for the others.
 _LEADING, _LEADING_WEIGHT = 2, 0.6
@@ -80,8 +80,8 @@ def _add_scores(
 def discounted_statistic(sums: ScoreSums, reference: ScoreReference, trust: float) -> float:
     """Add the scores just taken, times `trust`. With no change this is about chi distributed."""
     decay = 1 - trust / _MEMORY
-    if reference.dimension == _USUAL_DIMENSION:  # as a constant, it lets LLVM unroll the loops
-        norm = _add_scores(sums, reference, _USUAL_DIMENSION, decay, trust)
+    if reference.dimension == USUAL_DIMENSION:
+        norm = _add_scores(sums, reference, USUAL_DIMENSION, decay, trust)
     else:
         norm = _add_scores(sums, reference, reference.dimension, decay, trust)
     sums.weights = decay * sums.weights + trust

@@ -23,6 +23,7 @@ from acdstream.monitors.interface import (
     Own,
     Prior,
     Symbol,
+    Totals,
 )
 from acdstream.monitors.move import volatility
 from acdstream.monitors.runs import RUN, date_from, restart_if
@@ -66,11 +67,11 @@ def _update(own: Own, symbol: Symbol, event: Event) -> None:
         steps = min(state.seconds / _STEP_SECONDS, state.expected / _STEP_EVENTS)
         state.seconds = state.expected = 0.0
         for channel in (_ACTIVITY, _VOLATILITY):
-            own.statistics[channel] = _step(state.shifts[channel], symbol, steps)
+            own.statistics[channel] = _step(state.shifts[channel], symbol, steps, event.totals)
 
 
 @kernel
-def _step(shift: Record, symbol: Symbol, steps: float) -> float:
+def _step(shift: Record, symbol: Symbol, steps: float, now: Totals) -> float:
     shift.recent = math.log((shift.actual + _PRIOR_EVENTS) / (shift.usual + _PRIOR_EVENTS))
     decay = math.exp(-steps / _RECENT_STEPS)
     shift.actual, shift.usual = shift.actual * decay, shift.usual * decay
@@ -79,7 +80,7 @@ def _step(shift: Record, symbol: Symbol, steps: float) -> float:
     sign = math.copysign(1.0, shift.fast)
     expected = (_PERSISTING if sign * shift.slow > 0 else _REVERSING) * shift.slow
     ordinary = sign * (shift.recent - expected) < _ORDINARY
-    restart_if(ordinary, shift.run, symbol)
+    restart_if(ordinary, shift.run, now)
     shift.began = symbol.live.clock.open_time if ordinary else shift.began
     return float(max(min(sign * (shift.fast - expected), _MOST_CREDIT * sign * shift.fast), 0.0))
 

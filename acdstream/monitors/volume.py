@@ -4,15 +4,19 @@ Volume is measured in usual days. One print can be several days' volume of a thi
 ordinary day, so no event counts for more than a tenth of a day.
 """
 
+from functools import partial
+
 from acdstream.compiled import inlined, kernel
 from acdstream.filters.activity import (
     WINDOW_3M,
+    WINDOW_11M,
     WINDOW_40S,
-    WINDOW_43M,
     WINDOW_NAMES,
     WINDOW_SECONDS,
+    add_to_windows,
 )
 from acdstream.filters.patterns import DAY_SUMS, PATTERN, add_to_day, learn_pattern, usual_now
+from acdstream.lanes import highest, lanes, maximum, take
 from acdstream.layouts import by_name, layout
 from acdstream.monitors.interface import (
     CALM_RATIO,
@@ -20,16 +24,15 @@ from acdstream.monitors.interface import (
     Episode,
     Event,
     MonitorParts,
-    Opening,
     Own,
     Prior,
     Symbol,
 )
 from acdstream.monitors.runs import RUN, date_from, restart_if
-from acdstream.monitors.wording import moment, price_and_volume
+from acdstream.monitors.wording import describe_price_and_volume
 
-_NAMES = WINDOW_NAMES[WINDOW_40S:WINDOW_43M]
-_SCALES = len(_NAMES)
+_SCALES = (WINDOW_40S, WINDOW_3M, WINDOW_11M)
+_NAMES = [WINDOW_NAMES[window] for window in _SCALES]
 _LARGEST_EVENT = 0.1
 _NOISE = 0.05  # days of volume that are added to the usual: a few large trades are no surge
 _SURGE_PACE = 3.0  # a surge began when volume last ran below this many times the usual
@@ -55,18 +58,16 @@ def _update(own: Own, symbol: Symbol, event: Event) -> None:
     state, clock, usual_day = own.state, symbol.live.clock, symbol.live.trades.usual_day
     days = min(event.volume / usual_day, _LARGEST_EVENT) if usual_day else 0.0
     add_to_day(state.today, clock, days, event.weight)
-    per_weight, highest = usual_now(own.learnt, clock), 0.0
-    for scale in range(_SCALES - 1, -1, -1):
-        decay, seconds = event.decays[WINDOW_40S + scale], WINDOW_SECONDS[WINDOW_40S + scale]
-        gained = per_weight * event.usual_rate * seconds * (1 - decay)
-        state.actual[scale] = state.actual[scale] * decay + days
-        state.usual[scale] = state.usual[scale] * decay + gained
-        excess = max(state.actual[scale] - state.usual[scale], 0.0) / (state.usual[scale] + _NOISE)
-        state.excess, highest = excess, max(highest, excess)
-    own.statistics[0] = highest
+    per_weight = usual_now(own.learnt, clock)
+    seconds, decays = take(lanes(WINDOW_SECONDS), _SCALES), take(lanes(event.decays), _SCALES)
+    add_to_windows(state, seconds, decays, per_weight * event.usual_rate, days)
+    usual = lanes(state.usual)
+    excess = maximum(0.0, maximum(lanes(state.actual) - usual, 0.0) / (usual + _NOISE))
+    state.excess, own.statistics[0] = excess[0], highest(excess)
     left = state.run.sum * event.decays[WINDOW_3M] - _SURGE_PACE * per_weight * event.usual
     state.run.sum = max(left, 0.0) + days
-    restart_if(left <= 0 and highest * own.thresholds[0].inverse < CALM_RATIO, state.run, symbol)
+    calm = own.statistics[0] * own.thresholds[0].inverse < CALM_RATIO
+    restart_if(calm & (left <= 0), state.run, event.totals)
 
 
 @kernel
@@ -80,17 +81,11 @@ def _end_day(own: Own, symbol: Symbol) -> None:
     learn_pattern(own.learnt, own.state.today)
 
 
-def _describe(alert: Opening) -> tuple[int, str]:
-    episode = alert.episode
-    since = moment(episode.onset, episode.time, alert.schedule.calendar.zone)
-    return episode.onset, f"{', '.join(price_and_volume(episode, 'volume'))}, since {since}"
-
-
 MONITOR = MonitorParts(
     "volume",
     _STATE,
     (Channel("volume", "volume", 0.07, _PRIOR, recurs=True, severe_share=0.04, severe_tail=0.55),),
-    _describe,
+    partial(describe_price_and_volume, "volume"),
     learnt=PATTERN,
     update=_update,
     begin=_begin,

@@ -4,7 +4,7 @@ import math
 from zoneinfo import ZoneInfo
 
 from acdstream.market.stamps import SECOND, to_datetime
-from acdstream.monitors.interface import Episode
+from acdstream.monitors.interface import Episode, Opening
 
 # A move or a volume below these is left out of the message of another kind of alert.
 _LEAST_MOVE, _LEAST_VOLUME = 0.001, 0.02
@@ -50,3 +50,10 @@ def price_and_volume(episode: Episode, kind: str) -> list[str]:
         amount = named[0] if named else f"{days:.0%} of" if days < 0.995 else f"{days:.1f} times"
         phrases["volume"] = f"{amount} a usual day's volume"
     return [phrases[name] for name in sorted(phrases, key=kind.__ne__)]
+
+
+def describe_price_and_volume(kind: str, alert: Opening) -> tuple[int, str]:
+    """The onset and the message of a move or a volume alert."""
+    episode = alert.episode
+    since = moment(episode.onset, episode.time, alert.schedule.calendar.zone)
+    return episode.onset, f"{', '.join(price_and_volume(episode, kind))}, since {since}"
