@@ -19,6 +19,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -69,6 +70,25 @@ copy_record = cast(
     Callable[[Any, Any], None], _copy_plainly if _CONFIG.DISABLE_JIT else intrinsic(_copying)
 )
 """In a kernel, in place of an assignment, which numba compiles to an instruction a byte."""
+
+
+def _prefetching(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        data = context.make_array(array)(context, builder, given[0]).data
+        address = builder.bitcast(builder.gep(data, [given[1]]), cgutils.voidptr_t)
+        for_writing, keep_longest, as_data = map(cgutils.int32_t, (1, 3, 1))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(call, [address, for_writing, keep_longest, as_data])
+
+    return numba.void(array, numba.intp), generate
+
+
+prefetch = cast(
+    Callable[[Any, int], None],
+    (lambda array, index: None) if _CONFIG.DISABLE_JIT else intrinsic(_prefetching),
+)
+"""Start to fetch an element that will soon be written. An index past the end does no harm."""
 
 
 def with_attributes(value: Any) -> Any:

@@ -1,11 +1,11 @@
 """Short vectors for kernels: a few numbers that the processor works on at once (SIMD).
 
 A kernel cannot allocate, so it cannot do arithmetic on arrays. `lanes` turns a tuple, or an array
-that is a field of a record, into a value that takes `+ - * /`, `<`, `>` and an index. Each lane
+that is a field of a record, into a value that takes `+ - * /`, `<` and an index. Each lane
 gets exactly the result that scalar code would. With the compiler off, lanes are numpy arrays.
 
-The other gain is that `where` and `overwrite_if` never branch. Whether a trade was fast or slow
-cannot be predicted, and a wrong guess costs the processor as much as a hundred instructions.
+The other gain is that nothing here branches. Whether a trade is fast or slow cannot be predicted,
+and a wrong guess costs the processor as much as a hundred instructions.
 """
 
 import operator
@@ -96,12 +96,12 @@ def lanes(typing: Any, values: Any) -> Any:
 
 @_operation(np.copyto)
 def store(typing: Any, array: Any, values: Any) -> Any:
-    """Write lanes into a contiguous array of their length."""
+    """Write lanes into a record's array of their type and length."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
         builder.store(given[1], _address(context, builder, array, given[0], given[1].type), align=1)
 
-    fits = array.dtype == values.element and getattr(array, "nitems", values.width) == values.width
+    fits = array.dtype == values.element and array.nitems == values.width
     return (types.void(array, values), generate) if fits else None
 
 
@@ -114,17 +114,6 @@ def take(typing: Any, values: Any, places: Any) -> Any:
         return _packed(builder, [builder.extract_element(given[0], place) for place in chosen])
 
     return _LanesType(values.element, places.count)(values, places), generate
-
-
-@_operation(np.where)
-def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
-    """For each lane, `yes` if the mask holds, else `no`. One of the two may be a number."""
-    result = _first_lanes(yes, no)
-
-    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return builder.select(given[0], *_widened(context, builder, (yes, no), given[1:], result))
-
-    return result(mask, yes, no), generate
 
 
 def _choosing(comparison: str) -> Code:
@@ -224,7 +213,6 @@ _define_operator(operator.sub, ir.IRBuilder.fsub)
 _define_operator(operator.mul, ir.IRBuilder.fmul)
 _define_operator(operator.truediv, ir.IRBuilder.fdiv)
 _define_operator(operator.lt, lambda builder, *pair: builder.fcmp_ordered("<", *pair), True)
-_define_operator(operator.gt, lambda builder, *pair: builder.fcmp_ordered(">", *pair), True)
 
 
 @type_callable(operator.getitem)

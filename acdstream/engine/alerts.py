@@ -2,22 +2,28 @@
 
 import hashlib
 import math
+import operator
+from collections import namedtuple
 from collections.abc import Callable
-from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
 from acdstream.compiled import with_attributes
 from acdstream.engine.evidence import gather_evidence
+from acdstream.engine.lifecycle import EPISODE
 from acdstream.engine.records import SEVERITY_STEPS, Alert, AlertChange, Evidence
 from acdstream.engine.symbols import SymbolTable
 from acdstream.engine.window import SymbolWindow
 from acdstream.market.stamps import DAY, NEVER
-from acdstream.monitors.interface import BURST, MOVE, SILENCE, VOLUME, Opening, Symbol
+from acdstream.monitors.interface import BURST, MOVE, SILENCE, VOLUME, Episode, Opening, Symbol
 from acdstream.monitors.table import CHANNELS, KIND_NAMES, OWNERS
 
-_QUOTING = (BURST, MOVE, VOLUME)
-"""The kinds whose message quotes figures that grow while they are open."""
+_QUOTING, _QUOTED = (BURST, MOVE, VOLUME), ("pace", "move", "volume")
+"""The kinds whose message quotes figures that grow while they are open, and those figures."""
+_FIELDS_OF = operator.attrgetter(*Alert.__match_args__)
+_EPISODE_COPY: Any = cast(Any, namedtuple)("Episode", EPISODE.names)
+"""A copy of an episode in Python's numbers, which are far quicker to work with than numpy's."""
 
 
 def alert_id(symbol: str, kind: str, monitor: str, time: int) -> str:
@@ -45,24 +51,28 @@ class OpenAlerts:
             name, before = KIND_NAMES[kind], known.get(KIND_NAMES[kind])
             if before is None and not is_open:
                 continue
-            episode = alerts["episodes"][kind]
+            episode = _EPISODE_COPY._make(alerts["episodes"].item(kind))
             # A long silence gets the same end whether the timer or the symbol's return finds it.
             returned = before and before.end is None and kind == SILENCE and not is_open
-            if before and returned and episode["end"] > (inactive := self._inactive_from(before)):
+            if before and returned and episode.end > (inactive := self._inactive_from(before)):
                 changed.append(before := self._ended(row, before, inactive))
             if before and before.end is not None:
                 if is_open:
                     self.by_symbol.setdefault(symbol, {})[name] = before
                 continue
-            alert = _brought_up_to_date(before or self._opened(row, kind), episode, bool(is_open))
+            figures = _figures(episode, bool(is_open))
+            if before is None:
+                alert = self._opened(row, kind, episode, figures)
+            else:
+                if kind in _QUOTING and any(figures[n] != getattr(before, n) for n in _QUOTED):
+                    figures["message"] = self._describe(row, episode, before.expected)[1]
+                alert = _updated(before, **figures)
             if kind == SILENCE and is_open:
                 self._inactive_due = min(self._inactive_due, self._inactive_from(alert))
-            if before and kind in _QUOTING and _figures(alert) != _figures(before):
-                alert = replace(alert, message=self._describe(row, kind, alert.expected)[1])
             if is_open:
                 self.by_symbol.setdefault(symbol, {})[name] = alert
             if before and (every or not is_open or _step(alert) > _step(before)):
-                time = max(tables.live["clock"]["time"][row], episode["expired"], alert.time)
+                time = max(tables.live["clock"]["time"][row], episode.expired, alert.time)
                 state = alert.severity, alert.end, alert.message
                 self.timed.append(AlertChange(int(time), alert.id, *state))
             if every or before is None or not is_open or alert.level != before.level:
@@ -94,7 +104,7 @@ class OpenAlerts:
         """Give the last record of each alert its evidence. The ones before it are outdated."""
         for index in reversed(range(len(records))):
             if draw := self._drafts.pop(records[index].id, None):
-                records[index] = replace(records[index], evidence=draw())
+                records[index] = _updated(records[index], evidence=draw())
 
     def _inactive_from(self, silence: Alert) -> int:
         """The close of the last trading day for which a silence stays open."""
@@ -112,68 +122,66 @@ class OpenAlerts:
             table.tables, row, table.schedule_of(row), kind, alert.onset, gap_until
         )
         self.timed.append(AlertChange(time, alert.id, alert.severity, time))
-        return replace(alert, end=time)
+        return _updated(alert, end=time)
 
-    def _opened(self, row: int, kind: int) -> Alert:
-        symbol, tables = self._table.names[row], self._table.tables
-        live, zone = tables.live[row], self._table.schedule_of(row).calendar.zone
-        episode = live["alerts"]["episodes"][kind]
-        channel, time = CHANNELS[episode["channel"]], int(episode["time"])
-        monitor, expected = (
-            channel.monitor or channel.name,
-            self._table.expected.name_at(symbol, zone, time),
-        )
-        onset, message, parameters = self._describe(row, kind, expected)
+    def _opened(self, row: int, kind: int, episode: Episode, figures: dict[str, Any]) -> Alert:
+        table, channel = self._table, CHANNELS[episode.channel]
+        symbol, zone = table.names[row], table.schedule_of(row).calendar.zone
+        monitor = channel.monitor or channel.name
+        expected = table.expected.name_at(symbol, zone, episode.time)
+        onset, message, parameters = self._describe(row, episode, expected)
         return Alert(
-            id=alert_id(symbol, KIND_NAMES[kind], monitor, time),
+            id=alert_id(symbol, KIND_NAMES[kind], monitor, episode.time),
             symbol=symbol,
             kind=KIND_NAMES[kind],
             monitor=monitor,
-            time=time,
+            time=episode.time,
             onset=onset,
-            end=None,
-            statistic=round(float(episode["statistic"]), 4),
-            threshold=round(float(episode["threshold"]), 4),
-            severity=0.0,
-            model_version=int(tables.live["refit"]["version"][row]),
+            statistic=round(episode.statistic, 4),
+            threshold=round(episode.threshold, 4),
+            model_version=int(table.tables.live["refit"]["version"][row]),
             message=message,
-            peak=0.0,
             parameters=parameters,
             expected=expected,
+            **figures,
         )
 
-    def _describe(self, row: int, kind: int, expected: str | None) -> tuple[int, str, str | None]:
+    def _describe(
+        self, row: int, episode: Episode, expected: str | None
+    ) -> tuple[int, str, str | None]:
         table, tables = self._table, self._table.tables
         live, schedule = tables.live[row], table.schedule_of(row)
-        episode = live["alerts"]["episodes"][kind]
-        owner, place = OWNERS[episode["channel"]]
-        whole = Symbol(live, tables.daily[row], tables.tuning[row], schedule.intervals, np.zeros(0))
-        fields, state, whole = with_attributes((episode, live["monitors"][owner.name], whole))
-        opening = Opening(place, fields, state, whole, schedule, SymbolWindow(table, row))
+        owner, place = OWNERS[episode.channel]
+        records = map(with_attributes, (live, tables.daily[row], tables.tuning[row]))
+        whole = Symbol._make((*records, schedule.intervals, table.shared.scratch))
+        state = with_attributes(live["monitors"][owner.name])
+        opening = Opening(place, episode, state, whole, schedule, SymbolWindow(table, row))
         onset, text, *parameters = owner.describe(opening)
         label = f" (expected: {expected})" if expected else ""
         return int(onset), f"{table.names[row]}: {text}{label}", next(iter(parameters), None)
 
 
-def _figures(alert: Alert) -> tuple[float | None, ...]:
-    return alert.pace, alert.move, alert.volume
+def _updated(alert: Alert, **changes: Any) -> Alert:
+    """As `dataclasses.replace`, in half the time."""
+    values: Any = map(changes.get, Alert.__match_args__, _FIELDS_OF(alert))
+    return Alert(*values)
 
 
 def _rounded(value: float, digits: int) -> float | None:
-    return None if math.isnan(value) else round(float(value), digits)
+    return None if math.isnan(value) else round(value, digits)
 
 
 def _step(alert: Alert) -> int:
     return int(alert.severity * SEVERITY_STEPS)
 
 
-def _brought_up_to_date(alert: Alert, episode: np.void, is_open: bool) -> Alert:
-    return replace(
-        alert,
-        end=None if is_open else int(episode["end"]),
-        severity=int(episode["severity"] * 1000) / 1000,
-        peak=round(float(episode["peak"] * episode["threshold"]), 4),
-        pace=_rounded(episode["pace"], 3),
-        move=_rounded(math.expm1(episode["move"]), 6),
-        volume=_rounded(episode["volume"], 4),
-    )
+def _figures(episode: Episode, is_open: bool) -> dict[str, Any]:
+    """The fields of an alert that follow its episode."""
+    return {
+        "end": None if is_open else episode.end,
+        "severity": int(episode.severity * 1000) / 1000,
+        "peak": round(episode.peak * episode.threshold, 4),
+        "pace": _rounded(episode.pace, 3),
+        "move": _rounded(math.expm1(episode.move), 6),
+        "volume": _rounded(episode.volume, 4),
+    }

@@ -95,7 +95,7 @@ class Checkpoints:
         self.journal = Journal()
 
     def note(self, output: Output) -> None:
-        """What a symbol puts out is stored with its state, so that the journal never repeats it."""
+        """Mark symbols with output for saving, so that replaying the journal cannot repeat it."""
         self._urgent.update(alert.symbol for alert in output.alerts)
         self._urgent.update(model.symbol for model in output.models)
         self._urgent.update(output.new_symbols)

@@ -14,8 +14,8 @@ from acdstream.monitors.interface import Symbol
 from acdstream.monitors.recurrence import learn_slots
 from acdstream.monitors.table import PRIORS
 
-_KNOWN_SHARE = 0.6  # peaks say nothing of ordinary days where most of the day's pattern was a guess
-_LEAST_USED = 0.75  # a symbol too thin for most monitors does not spend all on the rest
+_KNOWN_SHARE = 0.6  # peaks are learnt only if this share of the day's pattern was known
+_LEAST_USED = 0.75  # caps the growth of a share when other monitors cannot use theirs
 
 DAY_SUMMARY = layout(day=int, events=int, expected=float, armed=int)
 

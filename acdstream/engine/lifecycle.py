@@ -236,7 +236,7 @@ def _end(symbol: Symbol, kind: int) -> None:
     _close(symbol, episode, kind, symbol.live.clock.time)
     if _NATURES[kind] == TRANSIENT:
         unmask(symbol)
-        # What stood high may have been the transient's doing.
+        # A statistic that is high now may be high only because of the burst or lull.
         alerts.above_since[DYNAMICS] = alerts.above_since[FIT] = 0
         alerts.ratio[DYNAMICS] = 0.0
 

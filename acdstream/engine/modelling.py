@@ -15,7 +15,7 @@ from acdstream.monitors.interface import DYNAMICS, Duration, Symbol
 from acdstream.monitors.reference import rank_of
 from acdstream.monitors.table import CHANNEL_NAMES
 
-MARK_EVERY = 16  # durations, for each of which the window keeps one stamp
+MARK_EVERY = 16  # the window keeps one stamp for every so many durations
 _FEWEST_NEW_DURATIONS = 200
 _SHORTEST_DURATION = 1e-9
 _LONGEST_RESIDUAL = 30.0  # a longer duration is cut to this many times psi

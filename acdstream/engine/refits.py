@@ -130,7 +130,7 @@ class Refits:
         return None
 
     def take_over(self, futures: Iterable[Future[RefitResult]], most: int) -> bool:
-        """Take back some that no worker has begun, to run them as they land. Whether any were."""
+        """Take back refits that no worker has begun, to run them here. Returns whether any were."""
         taken = set(islice(filter(Future.cancel, futures), most))
         self._futures = {name: each for name, each in self._futures.items() if each not in taken}
         return bool(taken)

@@ -6,7 +6,7 @@ alert and refit is handled with the state exactly as that tick left it, whatever
 """
 
 from acdstream.arrays import Floats, Integers, Records
-from acdstream.compiled import inlined, kernel
+from acdstream.compiled import inlined, kernel, prefetch
 from acdstream.engine.admission import EVENTS, Tick, admit, refusal
 from acdstream.engine.days import cross_segments, fit_to_calendar, set_thresholds, summarise_day
 from acdstream.engine.layout import Rows, Shared, Tables, rows_at, symbol_at
@@ -59,6 +59,7 @@ def group_by_symbol(
         if rows[i] >= 0:
             tick = ticks[places[rows[i]]]
             places[rows[i]] += 1
+            prefetch(ticks, places[rows[i]] + 3)
             tick.time, tick.price, tick.size = time[i], price[i], size[i]
             tick.trade_id = trade_id[i]
     return found
@@ -146,10 +147,12 @@ def _take_event(
         live.resuming, seconds = 0, 0.0
     if skipped or not profile.days:  # on the first day, whatever comes is taken as usual
         usual, expected = weight, 1.0
+    # The logarithm and the exponential come first: the processor works on the model meanwhile.
+    after_gap = skipped or closed > 0
+    change, volume = take_price(live.trades, tick.price, after_gap), take_volume(live.trades)
+    decays, rate = decays_over(max(seconds, 1e-6)), usual / max(seconds, 1e-6)
     # Where most stamps have an event, durations show the stamps' resolution and not the market.
     trust = 0.0 if activity.coarse else ordinariness(activity)
-    # The processor works on the model while it waits for this exponential.
-    rate, decays = usual / max(seconds, 1e-6), decays_over(max(seconds, 1e-6))
     if profile.days and not skipped:
         state = rows.filter
         duration = model_duration(symbol, state, expected)
@@ -163,8 +166,6 @@ def _take_event(
         advance(form, rows.params, state, duration)
     add_event(activity, rate, decays, weight)
     add_expected(activity, usual, expected)
-    after_gap = skipped or closed > 0
-    change, volume = take_price(live.trades, tick.price, after_gap), take_volume(live.trades)
     price, before = live.trades.price, live.trades.volume - volume
     totals = Totals(time, activity.events, activity.expected, activity.baseline, price, before)
     event = Event(

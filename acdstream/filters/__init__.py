@@ -1,1 +1,1 @@
-"""The O(1) recursions: the diurnal clock and the conditional duration."""
+"""The O(1) recursions: the diurnal clock, recent activity, price, volume and psi."""

@@ -31,7 +31,8 @@ _PRIOR_SPREAD = 0.12  # of the log height between ordinary symbols
 _PEAK_NOISE = 0.5  # of the log height that one peak suggests
 _FIRST_DAYS_CAUTION = 0.8  # how much higher a prior is on the first day
 _HIGHEST_EXCESS = 3.0  # in prior tails: what one peak can add to the estimate
-_STEADY, _UNSTEADY = 0.075, 0.125  # theory holds up to the one level volatility, not from the other
+# Theory holds fully below the first level volatility, and not at all above the second.
+_STEADY, _UNSTEADY = 0.075, 0.125
 _THEORY_EXCESS = 4.0  # crossings per alert: they come in runs, and refits cut many short
 _OWN_SHARE = 0.45  # how far a symbol's own peaks move the scale of its severities from the prior
 _KNOWN_DAYS = 1000.0  # beyond this rarity a tail says little, and severity only keeps the order
@@ -51,7 +52,6 @@ THRESHOLD = layout(
     usable=float,  # the share of a budget that can be spent, since no height is below a floor
     days=int,  # that the channel has run
 )
-Peaks: TypeAlias = Record
 Threshold: TypeAlias = Record
 
 

@@ -70,7 +70,7 @@ _RARE_SURGE_TAIL = 0.385  # caps the surge's threshold: lower finds more pumps, 
 _LEAST_LEFT = 0.2  # of the budget of `faster`
 _DEEP_LULL = 0.6  # a lull is not over while the pace is below this
 
-_FASTER, _SLOWER, _SURGE = range(3)  # a surge's episode follows the course of a faster one
+_FASTER, _SLOWER, _SURGE = range(3)  # an episode of `surge` is followed like one of `faster`
 _CHANNELS = (
     Channel("faster", "burst", 0.41, Prior(3.1, 0.25), "pace", recurs=True, severe_share=0.01),
     Channel("slower", "lull", 0.03, Prior(2.7, 0.18, lightest=0.9), "pace", recurs=True),
@@ -149,7 +149,7 @@ def _end_runs(own: Own, symbol: Symbol) -> None:
 
 @kernel
 def _adjust(own: Own, symbol: Symbol) -> None:
-    """A surge that would be rare on any symbol alerts. What that costs comes from `faster`."""
+    """Cap the surge's threshold, and charge the extra alerts to the budget of `faster`."""
     surge, faster = own.thresholds[_SURGE], own.thresholds[_FASTER]
     if surge.budget > 0:
         learnt = surge.height

@@ -13,7 +13,8 @@ import numpy as np
 from acdstream.arrays import Floats, Record, Records
 from acdstream.compiled import allocating, inlined, kernel
 from acdstream.filters.recursion import GRADIENT, PSI, advance, start
-from acdstream.filters.recursion_hints import keep_loops_plain
+from acdstream.filters.recursion_form import PLAIN_ACD, unpack
+from acdstream.filters.recursion_hints import keep_loops_plain, stack_floats
 from acdstream.lanes import count, lanes
 from acdstream.layouts import layout
 
@@ -155,10 +156,28 @@ def _run_filter(
     gradients: Floats,
 ) -> None:
     start(form, params, state, psi)
+    if form != PLAIN_ACD:
+        _filter_all(form, params, state, durations, residuals, gradients)
+        return
+    # With a constant form and the state on the stack, the loop runs in registers.
+    stack_state, size = stack_floats(), unpack(PLAIN_ACD).state_size
+    for j in range(size):
+        stack_state[j] = state[j]
+    _filter_all(PLAIN_ACD, params, stack_state, durations, residuals, gradients)
+    for j in range(size):
+        state[j] = stack_state[j]
+
+
+@inlined
+def _filter_all(
+    form: int, params: Floats, state: Floats, durations: Floats, residuals: Floats, slopes: Floats
+) -> None:
+    keep_loops_plain()
     for i in range(len(durations)):
         residuals[i] = durations[i] / state[PSI]
-        for j in range(gradients.shape[1]):
-            gradients[i, j] = state[GRADIENT + j]
+        for j in range(unpack(form).scored):
+            if j < slopes.shape[1]:
+                slopes[i, j] = state[GRADIENT + j]
         advance(form, params, state, durations[i])
 
 
@@ -183,15 +202,13 @@ def _measure(references: Records, sums: Records, residuals: Floats, gradients: F
     _fill_scores(references, sums, residuals, gradients, path)
     covariance = np.empty((dimension, dimension))
     for j in range(dimension):
-        total = 0.0
-        for i in range(size):
-            total += path[i, j]
-        scores.mean[j] = total / size
         for k in range(j + 1):
-            total = 0.0
+            total = products = 0.0
             for i in range(size):
-                total += path[i, j] * path[i, k]
-            covariance[j, k] = covariance[k, j] = total / size - scores.mean[j] * scores.mean[k]
+                total += path[i, j]
+                products += path[i, j] * path[i, k]
+            scores.mean[j] = total / size
+            covariance[j, k] = covariance[k, j] = products / size - scores.mean[j] * scores.mean[k]
     _whiten(scores, covariance)
 
 
@@ -199,17 +216,14 @@ def _measure(references: Records, sums: Records, residuals: Floats, gradients: F
 def _measure_residuals(reference: ResidualReference, residuals: Floats) -> float:
     """Fill in the features' moments, and return the mean of the capped residuals."""
     size, last, capped = len(residuals), 0.0, 0.0
-    squares = reference.inverse_deviation
+    sums = squares = lanes((0.0, 0.0, 0.0))
     for i in range(size):
         capped += min(residuals[i], _RESIDUAL_CAP)
         rank = rank_of(reference, residuals[i])
-        features = residual_features(rank, last)
-        last = rank
-        for j in range(FEATURES):
-            reference.mean[j] += features[j]
-            squares[j] += features[j] ** 2
+        features, last = lanes(residual_features(rank, last)), rank
+        sums, squares = sums + features, squares + features * features
     for j in range(FEATURES):
-        reference.mean[j] /= size
+        reference.mean[j] = sums[j] / size
         variance = squares[j] / size - reference.mean[j] ** 2
         reference.inverse_deviation[j] = 1 / math.sqrt(variance) if variance > 1e-9 else 0.0
     reference.inverse_size = 1 / size

@@ -2,7 +2,7 @@
 
 Each is followed as the log of its last minutes' ratio to the usual, so that a burst weighs little
 and a halving weighs as much as a doubling. The statistic is that log's mean over about 45 minutes,
-less most of its mean over about a day: a level that has lasted for a day is no news.
+less most of its mean over about a day: a level that has lasted for a day is not news.
 
 Time runs in steps of a minute, or of two expected events if that is longer.
 """

@@ -1,5 +1,6 @@
 """Phrases that the messages of several monitors share. Times are on the exchange's clock."""
 
+import functools
 import math
 from zoneinfo import ZoneInfo
 
@@ -18,13 +19,19 @@ _FRACTIONS = {
 
 
 def clock_time(stamp: int, zone: ZoneInfo) -> str:
-    return f"{to_datetime(stamp).astimezone(zone):%H:%M:%S}"
+    return _date_and_time(int(stamp), zone)[1]
 
 
 def moment(stamp: int, now: int, zone: ZoneInfo) -> str:
     """The time of day, with the date where that is not today's."""
-    then, today = (to_datetime(each).astimezone(zone).date() for each in (stamp, now))
-    return clock_time(stamp, zone) + ("" if then == today else f" on {then}")
+    (then, time), (today, _) = _date_and_time(int(stamp), zone), _date_and_time(int(now), zone)
+    return time if then == today else f"{time} on {then}"
+
+
+@functools.lru_cache(maxsize=4096)  # an open alert's message is written again as its figures grow
+def _date_and_time(stamp: int, zone: ZoneInfo) -> tuple[str, str]:
+    text = to_datetime(stamp).astimezone(zone).isoformat()
+    return text[:10], text[11:19]
 
 
 def factor(ratio: float, above: str = "faster", below: str = "slower") -> str:
