@@ -118,6 +118,9 @@ def test_a_learnt_structure_changes_no_result(seed):
     assert learnt == outcome(MessageDecoder(settings_with()), [values])
 
 
+KRAKEN = ["10.5", "3", "1710423005.250000", "s", "l", ""]
+BITFINEX = [7, 1710423005250, -3, 10.5]
+CCXT = [1710423005250, "7", None, "buy", 10.5, 3, 31.5]
 NAMELESS = {"timestamp": ISO, "price": 10.5, "size": 3}
 
 
@@ -145,6 +148,63 @@ def test_known_shapes_take_the_fast_path(monkeypatch, message, symbols):
     assert rows_of(decoder.decode(values, [None] * 2).ticks) == expected
     monkeypatch.setattr("acdstream.connectors.fields.documents.reader.parse", None)
     assert rows_of(decoder.decode(values, [None] * 2).ticks) == expected
+
+
+UNNAMED = [
+    [0, [KRAKEN], "trade", "AB"],
+    [17, "te", BITFINEX],
+    [CCXT],
+    CCXT,
+    {"symbol": "AB", "data": [CCXT]},
+    {"trades": {"AB": [NAMELESS]}, "next_page_token": None},
+    {"btcusd": [KRAKEN]},
+    {"AB": NAMELESS},
+    {"AB": [TICK]},
+]
+KEYS = ["CD", "ethusd", "PRICE", "T", "price", "data", "bids", "1INCH", "A2024", "x", "", "columns"]
+CELLS = [*VALUES, *KRAKEN, *BITFINEX, 7.0, "7.0", -0.0, 1e-7, "tu", "hb", "1,5", "\u00e9", "b"]
+
+
+def varied(draw, value):
+    if draw.random() < 0.04:
+        return draw.choice(CELLS)
+    if isinstance(value, list):
+        items = value * draw.choice([0, 1, 1, 1, 2]) if len(value) == 1 else value
+        return [varied(draw, item) for item in items if draw.random() < 0.99]
+    if isinstance(value, dict):
+        names = {name: name for name in value}
+        if len(value) == 1:
+            names = dict.fromkeys(draw.sample([*value, *KEYS], draw.choice([1, 1, 2])), *value)
+        return {name: varied(draw, value[source]) for name, source in names.items()}
+    return value
+
+
+@pytest.mark.parametrize("message", UNNAMED)
+def test_rows_and_records_keyed_by_symbol_take_the_fast_path_and_read_the_same(
+    monkeypatch, message
+):
+    draw, first = random.Random(0), [json.dumps(message).encode()]
+    values = [json.dumps(varied(draw, message)).encode() for _ in range(300)]
+    decoder = MessageDecoder(settings_with())
+    expected = outcome(decoder, [first])
+    with monkeypatch.context() as patch:
+        patch.setattr("acdstream.connectors.fields.documents.reader.parse", None)
+        assert outcome(decoder, [first]) == expected
+    assert len(expected[0]) == 1
+    general = outcome(MessageDecoder(settings_with()), [values])
+    assert outcome(decoder, [values]) == general
+    assert outcome(decoder, [values]) == general
+
+
+def test_a_layout_that_tells_digits_apart_is_chosen_for_each_row():
+    layouts = [
+        {"name": name, "row": rf"{digit},.*", "columns": ["kind", "timestamp", *columns]}
+        for name, digit, columns in (("a", 1, ["price", "size"]), ("b", 2, ["size", "price"]))
+    ]
+    decoder = MessageDecoder(settings_with(layouts=layouts))
+    values = [json.dumps(row).encode() for row in ([1, ISO, 10.5, 3.25], [2, ISO, 3.25, 10.5])]
+    outcome(decoder, [values[:1]])
+    assert outcome(decoder, [values])[0] == [tick(ISO, "K", 10.5, 3.25)] * 2
 
 
 def test_an_id_with_three_decimals_is_the_same_by_either_way():

@@ -43,6 +43,12 @@ def match_unnamed(
     return GENERAL
 
 
+def tells_digits_apart(layouts: Sequence[Layout]) -> bool:
+    """Whether the layout of a JSON row may depend on which digits it has, not only on how many."""
+    patterns = (layout.row or "" for layout in layouts if _fits_file(layout, ""))
+    return any(re.search(r"\d|\(\?P=", re.sub(r"\{[\d,]+\}", "", each)) for each in patterns)
+
+
 def column_names(layout: Layout, count: int) -> list[str]:
     """The layout's names for so many columns, then their numbers."""
     return [*layout.columns[:count], *map(str, range(len(layout.columns) + 1, count + 1))]

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from acdstream.arrays import Booleans, Stamps
 from acdstream.connectors.fields.conversion import NO_SYMBOL, Converted, Converter, ReadContext
 from acdstream.connectors.fields.detection.kinds import OTHER, READ, TRADE, UNKNOWN
-from acdstream.connectors.fields.documents.structures import ColumnDecoder, Structure
+from acdstream.connectors.fields.documents.column_decoder import ColumnDecoder
+from acdstream.connectors.fields.documents.structures import Structure
 from acdstream.connectors.fields.faults import Rows
 from acdstream.connectors.fields.selection import is_unclear
 from acdstream.connectors.fields.times.parsing import refine, scanned, scanned_ids
@@ -40,7 +41,9 @@ def has_fast_path(structure: Structure, converter: Converter, context: ReadConte
         and converter.numbers.mark != ","
         and not (context.settings.input.quotes or "suffix" in mapping.roles)
         and len({*used, *mapping.rules}) == len(used) + len(mapping.rules)
-        and all(structure.record[name] in structure.places for name in mapping.fields)
+        # In a file, a subscription may say what a frame's channel is.
+        and not (context.learns and structure.frame)
+        and all(map(structure.has_value, mapping.fields))
     )
 
 
@@ -105,7 +108,7 @@ class FastReader:
         time, is_local = self._stamps(columns)
         prices, sizes = (columns.get(role) or repeat(None) for role in ("price", "size"))
         price, size = np.fromiter(prices, float, count), np.fromiter(sizes, float, count)
-        sure = ~np.isinf(price) & ~np.isinf(size) & (price != 0) & ~(size <= 0)
+        sure = ~np.isinf(price) & ~np.isinf(size) & (price != 0) & (size != 0)
         if self._mapping.of_orders or {"bid", "ask"} & set(self._mapping.roles):
             sure &= ~np.isnan(price)
         # The time and the id of any record are raw JSON, which may hide other records.
@@ -127,7 +130,8 @@ class FastReader:
         left[owners[trades & ((code < 0) | (time < 0))]] = True
         sure = trades & ~left[owners]
         symbols = self._context.symbols.names
-        ticks = TickBatch(time, code, symbols, converter.divided(price), size, ids)
+        converter.negative_sizes += int(np.count_nonzero(sure & (size < 0)))
+        ticks = TickBatch(time, code, symbols, converter.divided(price), np.abs(size), ids)
         return Converted(ticks, owners) if sure.all() else Converted(ticks[sure], owners[sure])
 
     def _stamps(self, columns: Mapping[str, list[bytes]]) -> tuple[Stamps, Booleans]:

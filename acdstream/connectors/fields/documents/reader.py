@@ -131,12 +131,18 @@ class DocumentReader:
     def _learn_shape(self, documents: Sequence[Any]) -> None:
         """Add the commonest new structure, in place of the one that has been of least use."""
         sample = documents[:: 1 + len(documents) // _SAMPLE_DOCUMENTS]
-        shapes = Counter(tuple(dict.fromkeys(places_in(each))) for each in sample)
-        for places, _ in shapes.most_common(_MAX_SHAPES // 2):
+        shapes = [tuple(dict.fromkeys(places_in(each))) for each in sample]
+        for places, _ in Counter(shapes).most_common(_MAX_SHAPES // 2):
             if frozenset(places) in self._shapes:
                 continue
-            structure = Structure.of(places, self._context.settings.input.max_nesting)
-            converter = structure and self._converter(structure.record, structure.envelope, None)
+            example, deepest = (
+                sample[shapes.index(places)],
+                self._context.settings.input.max_nesting,
+            )
+            structure = Structure.of(example, self._layouts, deepest)
+            converter = structure and self._converter(
+                structure.record, structure.envelope, structure.layout
+            )
             if structure and converter and has_fast_path(structure, converter, self._context):
                 if len(self._shapes) == _MAX_SHAPES:
                     self._shapes.popitem()
@@ -146,7 +152,9 @@ class DocumentReader:
 
     def _optional(self, structure: Structure, mapping: FieldMapping) -> set[str]:
         """The record's own fields without which it would be read in the same way."""
-        found = set()
+        found: set[str] = set()
+        if structure.row is not None:
+            return found
         for name in structure.record.keys() - {*structure.envelope.fields, *mapping.roles.values()}:
             rest = [each for each in structure.record if each != name]
             layout = match_named(self._layouts, rest, self._context.file_name)

@@ -3,7 +3,7 @@
 import functools
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -82,7 +82,7 @@ def records_of(value: Any, layouts: Sequence[Layout], outer: JsonRecord, path: s
         raise UnreadableError("not_a_tick", "found a bare value, not a JSON object or array")
     elif not _CONTAINERS.isdisjoint(map(type, value)):
         frame = {f"frame.{at}": item for at, item in enumerate(value[:8], 1) if _is_plain(item)}
-        outer = outer | frame | ({"frame": " ".join(map(str, frame.values()))} if frame else {})
+        outer = outer | frame | ({"frame": frame_text(frame.values())} if frame else {})
         for item in value:
             if not _is_plain(item):
                 yield from records_of(item, layouts, outer, path)
@@ -91,6 +91,22 @@ def records_of(value: Any, layouts: Sequence[Layout], outer: JsonRecord, path: s
         own = dict(zip(column_names(layout, len(value)), value, strict=True))
         own |= {"type": value[1]} if value[1:] == ["hb"] else {}
         yield *_within(outer, own, path), None if layout is GENERAL else layout
+
+
+def frame_text(values: Iterable[object]) -> str:
+    """The plain values of an array around records, which may name their channel."""
+    return " ".join(map(str, values))
+
+
+def is_under_symbol(name: str, item: Any) -> bool:
+    """Whether a field looks like a symbol with its record, or with an array of them."""
+    if type(item) is dict:
+        return name.isupper() and _is_tick(item)
+    return type(item) is list and bool(item) and not _is_plain(item[0]) and _is_symbol(name)
+
+
+def _is_symbol(name: str) -> bool:
+    return name.isupper() or bool(_PAIR.fullmatch(name))
 
 
 def _from_object(
@@ -104,7 +120,7 @@ def _from_object(
         rest = _flattened({name: item for name, item in value.items() if name not in wrapped})
         outer = _within(outer, rest, path)[0]
         for name, inner in wrapped.items():
-            if type(inner) is list and (name.isupper() or _PAIR.fullmatch(name)):
+            if type(inner) is list and _is_symbol(name):
                 yield from records_of(inner, layouts, outer | {"symbol": name}, path)
             else:
                 yield from records_of(inner, layouts, outer, f"{path}{name}.")
