@@ -23,7 +23,7 @@ from sqlalchemy import (
 from acdstream.connectors.store import schema
 from acdstream.connectors.store.database import Database
 from acdstream.connectors.store.records import Verdict
-from acdstream.connectors.store.store import decode_alert, in_range, in_slices
+from acdstream.connectors.store.store import decode_alert, in_slices, narrowed
 from acdstream.engine.records import Alert
 from acdstream.errors import InputError
 from acdstream.incidents.encoding import decode
@@ -111,18 +111,9 @@ class IncidentStore:
             alerts = select(schema.alerts.c.id).where(schema.alerts.c.symbol == symbol)
             holding = select(members.c.incident_id).where(members.c.alert_id.in_(alerts))
             query = query.where(_incidents.id.in_(holding))
-        if only_open:
-            query = query.where(_incidents.end_time.is_(None))
         if not with_muted:
             query = query.where(_incidents.muted_by.is_(None))
-        if since is not None:
-            query = query.where(_incidents.time >= in_range(since))
-        if until is not None:
-            query = query.where(_incidents.time < in_range(until))
-        if min_severity is not None:
-            query = query.where(_incidents.severity >= min_severity)
-        if limit is not None:
-            query = query.order_by(_incidents.time.desc(), _incidents.id).limit(in_range(limit))
+        query = narrowed(query, incidents, only_open, since, until, min_severity, limit)
         return sorted(map(decode_incident, self._values(query)), key=incident_order)
 
     def incident(self, incident_id: str) -> Incident | None:

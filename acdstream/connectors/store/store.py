@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import Any, Self, get_args
 
 import msgspec
-from sqlalchemy import Row, Select, func, insert, select
+from sqlalchemy import Row, Select, Table, func, insert, select
 
 from acdstream.connectors.store import schema
 from acdstream.connectors.store.database import Database, read_metadata
@@ -72,16 +72,7 @@ class Store:
             query = query.where(_alerts.symbol == symbol)
         if kind is not None:
             query = query.where(_alerts.kind == kind)
-        if only_open:
-            query = query.where(_alerts.end_time.is_(None))
-        if since is not None:
-            query = query.where(_alerts.time >= in_range(since))
-        if until is not None:
-            query = query.where(_alerts.time < in_range(until))
-        if min_severity is not None:
-            query = query.where(_alerts.severity >= min_severity)
-        if limit is not None:
-            query = query.order_by(_alerts.time.desc(), _alerts.id).limit(in_range(limit))
+        query = narrowed(query, schema.alerts, only_open, since, until, min_severity, limit)
         return sorted((decode_alert(*row) for row in self._rows(query)), key=alert_order)
 
     def alert(self, alert_id: str) -> Alert | None:
@@ -220,6 +211,30 @@ class Store:
     def _rows(self, query: Select[Any]) -> Sequence[Row[Any]]:
         with self.database.reading() as connection:
             return connection.execute(query).all()
+
+
+def narrowed(
+    query: Select[Any],
+    table: Table,
+    only_open: bool,
+    since: int | None,
+    until: int | None,
+    min_severity: float | None,
+    limit: int | None,
+) -> Select[Any]:
+    """A query of alerts or of incidents, with the filters that the two share."""
+    columns = table.c
+    if only_open:
+        query = query.where(columns.end_time.is_(None))
+    if since is not None:
+        query = query.where(columns.time >= in_range(since))
+    if until is not None:
+        query = query.where(columns.time < in_range(until))
+    if min_severity is not None:
+        query = query.where(columns.severity >= min_severity)
+    if limit is not None:
+        query = query.order_by(columns.time.desc(), columns.id).limit(in_range(limit))
+    return query
 
 
 def in_slices(values: Sequence[Any], size: int = 5000) -> Iterator[Sequence[Any]]:
