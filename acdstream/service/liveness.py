@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from acdstream.connectors.kafka.interface import Assignment, Consumer
 from acdstream.connectors.kafka.kafka_python import KafkaPythonCluster
 from acdstream.connectors.store.database import StoreUnavailable
-from acdstream.errors import AcdstreamError
 from acdstream.service.logs import log
 from acdstream.service.partition_manager import PartitionManager
 from acdstream.service.server import Health
@@ -89,7 +88,7 @@ class GroupWatch(threading.Thread):
         try:
             with KafkaPythonCluster(str(self._settings.brokers), kafka) as cluster:
                 removed = cluster.remove_members(self._group, only_if_rebalancing=rebalancing)
-        except AcdstreamError as error:
+        except Exception as error:  # This thread must outlive any fault of the library.
             log("warning", "group_stalled", f"{cause}, and the group cannot be reset: {error}")
             return False
         if removed:
