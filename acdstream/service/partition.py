@@ -85,6 +85,10 @@ class Partition:
         pending = self.uncommitted
         return self._moved or self.progress != self.committed or bool(pending.output.alerts)
 
+    @property
+    def uncommitted_ticks(self) -> int:
+        return self.progress.ticks - self.committed.ticks
+
     def feed(self, ticks: TickBatch) -> None:
         if not len(ticks):
             return
