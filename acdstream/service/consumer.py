@@ -78,7 +78,8 @@ def consume(
             pool = stack.enter_context(RefitPool(settings.refit_workers, settings, metrics))
         warm_up(settings)
         ActivityCounter(Markets(settings)).count(TickBatch.of(0, "compiles it"))
-        gc.collect()  # Otherwise the first collection would pause the poll loop.
+        gc.collect()
+        gc.freeze()  # Later collections pass over the libraries' objects, and so are short.
         while pool and wait(pool.started, _LOOK_SECONDS).not_done and not stop.is_set():
             health.beat_seconds = time.monotonic()
         manager = PartitionManager(store, settings, pool, metrics, problems)

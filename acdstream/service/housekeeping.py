@@ -1,19 +1,23 @@
 """Periodic work off the poll loop: retention, checks of the whole store, and saving problems."""
 
+import gc
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
 from statistics import median_low
 
 from acdstream.connectors.store.database import StoreUnavailable
 from acdstream.connectors.store.problems import STALE_SECONDS, stalled_partitions
+from acdstream.connectors.store.records import PartitionStatus
 from acdstream.connectors.store.retention import prune
 from acdstream.engine.tick_problems import calendar_problems
 from acdstream.market.symbol_calendars import SymbolCalendars
 from acdstream.problems import Problem
 from acdstream.service.logs import log
 from acdstream.service.partition_manager import PartitionManager
+from acdstream.service.retention_timer import RetentionTimer
 
 _TIDY_SECONDS = 0.5
 _CHECK_SECONDS = 10.0
@@ -31,7 +35,8 @@ class Housekeeper(threading.Thread):
         self._settings, self._calendars = manager.settings, SymbolCalendars(manager.settings)
         self._warnings: list[str] = []
         self._stalls_due = time.monotonic() + STALE_SECONDS
-        self._check_due = self._prune_due = 0.0
+        self._check_due = 0.0
+        self._pruning = RetentionTimer(_PRUNE_SECONDS)
 
     def run(self) -> None:
         last = False
@@ -42,7 +47,8 @@ class Housekeeper(threading.Thread):
                 self._store.database.tidy()
                 if last or time.monotonic() >= self._check_due:
                     self._check_due = time.monotonic() + _CHECK_SECONDS
-                    self._check(last)
+                    self._check()
+                self._prune(last)
                 problems = self._manager.problems
                 (problems.withdraw if last else problems.save)(self._store.database)
 
@@ -50,17 +56,15 @@ class Housekeeper(threading.Thread):
         self._closing.set()
         self.join(_CHECK_SECONDS)
 
-    def _check(self, last: bool) -> None:
+    def _check(self) -> None:
+        # Queries leave cycles. Python would let 200,000 objects gather: see `collect_seldom`.
+        gc.collect()
         self._report_split_symbols()
         # At the start, the partitions may still be on their way from a consumer that has died.
         if time.monotonic() >= self._stalls_due:
             self._manager.problems.report("stalls", stalled_partitions(self._store))
-        partitions = self._store.partitions()
-        times = [each.progress.event_time for each in partitions]
-        if not any(times):
+        if (latest := _event_time(self._store.partitions())) is None:
             return
-        # The median, so that wrong stamps on one partition cannot make everything look old.
-        latest = median_low(filter(None, times))
         if self._settings is not self._manager.settings:
             self._settings = self._manager.settings
             self._calendars = SymbolCalendars(self._settings)
@@ -71,10 +75,6 @@ class Housekeeper(threading.Thread):
             self._warnings = warnings
             for warning in warnings:
                 log("warning", "calendar_ends", warning)
-        # Left to the owner of the first partition, so that consumers do not repeat each other.
-        is_first = partitions[0].id in self._manager.partitions
-        if is_first and (last or time.monotonic() >= self._prune_due):
-            self._prune(min(latest, time.time_ns()))
 
     def _report_split_symbols(self) -> None:
         split = self._store.split_symbols()
@@ -101,8 +101,21 @@ class Housekeeper(threading.Thread):
             "producers, and send each symbol to one topic."
         )
 
-    def _prune(self, latest: int) -> None:
-        if deleted := prune(self._store.database, self._manager.settings.retention, latest):
-            counts = ", ".join(f"{count} {table}" for table, count in deleted.items())
-            log("info", "pruned", f"retention deleted {counts}", **deleted)
-        self._prune_due = time.monotonic() + _PRUNE_SECONDS
+    def _prune(self, last: bool) -> None:
+        partitions, retention = self._store.partitions(), self._manager.settings.retention
+        latest = _event_time(partitions)
+        # Left to the owner of the first partition, so that consumers do not repeat each other.
+        if latest is None or partitions[0].id not in self._manager.partitions:
+            return
+        latest = min(latest, time.time_ns())
+        if last or self._pruning.is_due(time.monotonic(), latest):
+            if deleted := prune(self._store.database, retention, latest):
+                counts = ", ".join(f"{count} {table}" for table, count in deleted.items())
+                log("info", "pruned", f"retention deleted {counts}", **deleted)
+            self._pruning.restart(time.monotonic(), latest)
+
+
+def _event_time(partitions: Sequence[PartitionStatus]) -> int | None:
+    """The median, so that wrong stamps on one partition cannot make everything look old."""
+    times = [each.progress.event_time for each in partitions if each.progress.event_time]
+    return median_low(times) if times else None

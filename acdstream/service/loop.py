@@ -26,6 +26,7 @@ from acdstream.service.partition_manager import PartitionManager
 from acdstream.service.partition_reader import Rewound
 from acdstream.service.placement import Placement
 from acdstream.service.quiet import TopicSnapshot
+from acdstream.service.retention_timer import RetentionTimer
 from acdstream.service.server import Health
 from acdstream.service.topic_tracker import TopicTracker
 from acdstream.service.watch import TopicWatch
@@ -71,7 +72,8 @@ class PollLoop:
         self._schedule = CommitSchedule(self._settings.commit_seconds)
         self._busy = False
         self._heartbeats_at_end: dict[str, dict[int, int | None]] = {}
-        self._place_due = self._report_due = self._forget_due = 0.0
+        self._place_due = self._report_due = 0.0
+        self._forgetting = {topic.name: RetentionTimer(_FORGET_SECONDS) for topic in self._topics}
 
     def run(
         self,
@@ -248,8 +250,9 @@ class PollLoop:
                 partition.accept_leap()
         idle = until_idle_seconds is not None and topic.quiet.idle_seconds >= until_idle_seconds
         ending = idle and now.has_read_all(now.ends)
-        if ending or time.monotonic() >= self._forget_due:
-            self._forget_due = time.monotonic() + _FORGET_SECONDS
+        forgetting, moment = self._forgetting[topic.name], (time.monotonic(), now.reached or 0)
+        if ending or forgetting.is_due(*moment):
+            forgetting.restart(*moment)
             self._manager.forget_idle()
         if ending:
             topic.is_finished = self._finish(topic.name, held, now.latest)

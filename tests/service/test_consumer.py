@@ -204,6 +204,18 @@ def test_idle_symbols_and_old_alerts_are_dropped(brokers, tmp_path, ticks, logge
     assert logged("pruned")
 
 
+def test_retention_keeps_pace_with_a_backlog(brokers, tmp_path, ticks, logged):
+    retention = {"idle_symbol_days": 3, "model_days": 1}
+    settings = live.service_settings(brokers, tmp_path, retention=retention)
+    first, second = np.searchsorted(ticks.time, ticks.time[0] + np.array([DAY, 7 * DAY]))
+    live.publish(settings, ticks[:first])
+    with live.running(settings), live.open_store(settings) as store:
+        wait_for(lambda: live.ticks_committed(store) == first, "the first day")
+        later = ticks[first:second]
+        live.publish(settings, later[later.code != 0])
+        wait_for(lambda: logged("pruned") and logged("symbols_forgotten"), "retention", 50)
+
+
 def test_until_idle_ends_beside_a_consumer_that_stays(brokers, tmp_path, ticks):
     settings = live.service_settings(brokers, tmp_path)
     live.publish(settings, ticks[:2000], partitions=2)
