@@ -13,6 +13,7 @@ NAMES = (
     "incidents",
     "replay",
     "live",
+    "quarter",
     "formats",
     "publish",
     "fitting",

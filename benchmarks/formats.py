@@ -21,7 +21,7 @@ def measure() -> list[Row]:
     """With confluent-kafka, where the format's share of the time is largest."""
     ticks = repeated(toronto()[: BACKLOG_MESSAGES // BACKLOG_COPIES], BACKLOG_COPIES)
     keys, texts = encode_ticks(ticks)
-    with Registry() as registry, deployment() as (common, folder):
+    with Registry() as registry, deployment(partitions=1) as (common, folder):
         topics = {}
         for name in ("json", *MESSAGES):
             topics[name] = settings = common.model_copy(update={"topic": unique(name)})

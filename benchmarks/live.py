@@ -1,6 +1,8 @@
 """`acdstream run` against a broker: its rate beside the bare client's, and its latency."""
 
 import itertools
+import os
+import shutil
 import tempfile
 import threading
 import time
@@ -9,14 +11,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import confluent_kafka
 import kafka
 import numpy as np
-from kafka.partitioner import murmur2
 
 from acdstream.connectors.kafka import interface
-from acdstream.connectors.messages import encode_ticks
+from acdstream.connectors.kafka.clients import connect, ensure_topic
 from acdstream.connectors.store.checkpoints import Checkpoint, CheckpointWriter
 from acdstream.connectors.store.records import Progress
 from acdstream.connectors.store.store import Store
@@ -27,12 +29,16 @@ from acdstream.market.stamps import DAY, HOUR, MINUTE, SECOND, from_rfc3339
 from acdstream.market.ticks import TickBatch
 from acdstream.settings.loading import Settings, load_settings
 from acdstream.settings.service_secrets import reveal
+from benchmarks.ready_requests import TICKS_PER_REQUEST, build_requests, partition_of, send_requests
 from benchmarks.rows import Row, at_least, within
 from benchmarks.workload import repeated, toronto
 from tests import live
 from tests.servers import kafka_address, unique, wait_for
 
-TARGETS = {"kafka-python": 0.70, "confluent-kafka": 0.45}
+TARGETS = {"kafka-python": 0.75, "confluent-kafka": 0.60}
+LATENCY_TARGETS_MS = {1000: 250, 10_000: 500}
+"""By the number of symbols."""
+CALENDAR = "XTSE"
 BACKLOG_MESSAGES = 500_000
 BACKLOG_COPIES = 10
 HISTORY_DAYS = 10
@@ -42,23 +48,30 @@ REFIT_SPAN = 2 * HOUR + 5 * MINUTE
 """From the open to when the day's last scheduled refit has landed."""
 
 
+class Opening(NamedTuple):
+    """The start of a trading day, ready to be played."""
+
+    store: Path
+    """With each symbol's state at the last close."""
+    stamps: np.ndarray
+    requests: list[bytes]
+
+
 def measure() -> list[Row]:
     ticks = toronto()
     rows = throughput(ticks)
-    for symbols, target_ms in ((1000, 250), (10_000, 1000)):
-        delays_ms, refits = latencies_ms(ticks, symbols, rows[0].ours / 2)
-        work = (
-            f"Broker to stored alert, p99 of {len(delays_ms):,}, "
-            f"{symbols:,} symbols with {refits:,} refits"
-        )
-        rows.append(within(work, float(np.percentile(delays_ms, 99)), target_ms, "ms"))
+    top_rates = {client: row.ours for client, row in zip(TARGETS, rows, strict=True)}
+    for symbols in LATENCY_TARGETS_MS:
+        with tempfile.TemporaryDirectory() as folder:
+            opening = prepare(ticks, symbols, Path(folder, "store.db"))
+            rows += [latency(opening, symbols, name, top / 2) for name, top in top_rates.items()]
     return rows
 
 
 def throughput(ticks: TickBatch) -> list[Row]:
     backlog = repeated(ticks[: BACKLOG_MESSAGES // BACKLOG_COPIES], BACKLOG_COPIES)
     rows = []
-    with deployment() as (settings, folder):
+    with deployment(partitions=1) as (settings, folder):
         live.publish(settings, backlog)
         for client, target in TARGETS.items():
             turns = [
@@ -119,41 +132,44 @@ def bare_seconds(settings: Settings, client: str) -> float:
     return seconds
 
 
-def latencies_ms(ticks: TickBatch, symbols: int, rate: float) -> tuple[np.ndarray, int]:
-    """From the broker's receipt for the tick behind each alert to the log line after its commit.
-
-    With them, the number of refits that landed meanwhile.
-    """
+def prepare(ticks: TickBatch, symbols: int, store: Path) -> Opening:
     copies = -(-symbols // len(ticks.symbols))
     day = ticks.time // DAY
     days = np.unique(day)
-    opening = opening_ticks(ticks, days[HISTORY_DAYS:], copies)
+    settings = load_settings(calendar=CALENDAR, store=f"sqlite:///{store}")
+    store_copies(settings, ticks[day < days[HISTORY_DAYS]], copies, PARTITIONS)
+    played = opening_ticks(ticks, days[HISTORY_DAYS:], copies)
+    return Opening(store, played.time, list(build_requests(played, PARTITIONS)))
+
+
+def latency(opening: Opening, symbols: int, client: str, rate: float) -> Row:
+    """From the broker's receipt for the tick behind each alert to the log line after its commit."""
+    stamps = opening.stamps
     with deployment() as (settings, folder):
-        store_copies(settings, ticks[day < days[HISTORY_DAYS]], copies, PARTITIONS)
+        shutil.copy(opening.store, folder / "store.db")
+        os.sync()
         with (
-            live.producing(settings, PARTITIONS) as producer,
-            service(settings, folder) as run,
+            service(settings, folder, client) as run,
             live.open_store(settings) as store,
             deleting_what_is_read(settings, store),
         ):
             (address,) = run.addresses()
             wait_for(lambda: live.is_ready(address), "the consumer")
-            arrived_at, started, sent = np.zeros(len(opening)), time.time(), 0
-            while sent < len(opening):
-                time.sleep(0.005)
-                due = min(len(opening), int((time.time() - started) * rate))
-                for key, value in zip(*encode_ticks(opening[sent:due]), strict=True):
-                    producer.send(settings.topic, key, value)
-                producer.flush()
-                arrived_at[sent:due], sent = time.time(), due
-            wait_for(lambda: live.ticks_committed(store) == len(opening), "the last tick")
+            where = str(settings.brokers), str(settings.topic)
+            receipts = send_requests(opening.requests, *where, rate)
+            wait_for(lambda: live.ticks_committed(store) == len(stamps), "the last tick")
             refits = int(live.metric(address, "refits_total"))
             run.stop()
-            raised = {alert.id: alert.time for alert in store.alerts(until=int(opening.time[-1]))}
+            raised = {alert.id: alert.time for alert in store.alerts(until=int(stamps[-1]))}
             lines = [line for line in run.events("alert") if line["id"] in raised]
-    causes = opening.time.searchsorted([raised[line["id"]] for line in lines])
+    causes = stamps.searchsorted([raised[line["id"]] for line in lines])
     stored_at = np.array([from_rfc3339(line["time"]) for line in lines]) / SECOND
-    return 1000 * (stored_at - arrived_at[causes]), refits
+    delays_ms = 1000 * (stored_at - receipts[causes // TICKS_PER_REQUEST])
+    work = (
+        f"Broker to stored alert with {client}, p99 of {len(lines):,}, {symbols:,} symbols with "
+        f"{refits:,} refits, {len(stamps) / np.ptp(receipts):,.0f} ticks/s"
+    )
+    return within(work, float(np.percentile(delays_ms, 99)), LATENCY_TARGETS_MS[symbols], "ms")
 
 
 @contextmanager
@@ -162,7 +178,7 @@ def deleting_what_is_read(settings: Settings, store: Store) -> Iterator[None]:
     admin, stop = kafka.KafkaAdminClient(bootstrap_servers=settings.brokers), threading.Event()
 
     def delete() -> None:
-        while not stop.wait(0.5):
+        while not stop.wait(0.25):
             admin.delete_records(
                 {
                     kafka.TopicPartition(settings.topic, each.number): each.progress.last_offset
@@ -204,7 +220,7 @@ def store_copies(settings: Settings, history: TickBatch, copies: int, partitions
     for copy, symbol in itertools.product(range(copies), history.symbols):
         name = f"{symbol}-{copy}"
         named = [StatePart(name, part.name, part.data) for part in parts if part.symbol == symbol]
-        placed[(murmur2(name.encode()) & 0x7FFFFFFF) % partitions] += named
+        placed[partition_of(name, partitions)] += named
     with live.open_store(settings) as store:
         writer = CheckpointWriter(store.database, settings)
         for number, own in enumerate(placed):
@@ -212,20 +228,25 @@ def store_copies(settings: Settings, history: TickBatch, copies: int, partitions
 
 
 @contextmanager
-def deployment() -> Iterator[tuple[Settings, Path]]:
+def deployment(
+    calendar: str = CALENDAR, partitions: int = PARTITIONS
+) -> Iterator[tuple[Settings, Path]]:
+    """A broker with an empty topic, and a folder for the store."""
     with tempfile.TemporaryDirectory() as name, kafka_address(Path(name, "kafka")) as brokers:
-        where = {
-            "brokers": brokers,
-            "topic": unique("ticks"),
-            "store": f"sqlite:///{name}/store.db",
-        }
-        yield load_settings(None, calendar="XTSE", **where), Path(name)
+        store = f"sqlite:///{name}/store.db"
+        settings = load_settings(
+            calendar=calendar, brokers=brokers, topic=unique("ticks"), store=store
+        )
+        with connect(settings) as cluster:
+            ensure_topic(cluster, str(settings.topic), partitions)
+        yield settings, Path(name)
 
 
-def service(settings: Settings, folder: Path, client: str = "kafka-python") -> live.RunProcess:
+def service(settings: Settings, folder: Path, client: str, **variables: object) -> live.RunProcess:
     return live.RunProcess(
         folder,
         *("--brokers", settings.brokers, "--topic", settings.topic, "--client", client),
         *("--calendar", settings.calendar),
         *("--store", reveal(settings.store), "--listen", "127.0.0.1:0"),
+        **variables,
     )
