@@ -10,12 +10,21 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_YOUNG_COLLECTIONS_PER_FULL = 360
 
 
 def collect_seldom() -> None:
     """Spare a process of ours most garbage collections: its many objects are seldom in cycles."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # the last collection would take half a second
+
+
+def collect_garbage() -> None:
+    """Call this now and then in a service, or its cycles would gather for hours.
+
+    Most calls look only at the objects made since the last, which takes little time.
+    """
+    gc.collect(2 if gc.get_count()[2] >= _YOUNG_COLLECTIONS_PER_FULL else 1)
 
 
 def serve_parent() -> None:

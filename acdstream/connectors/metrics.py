@@ -11,7 +11,8 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from acdstream import __version__
-from acdstream.engine.records import Alert, Level, Output, SymbolStatus
+from acdstream.connectors.store.records import AlertSummary
+from acdstream.engine.records import FEED, Alert, Level, Output, SymbolStatus
 from acdstream.monitors.table import KIND_NAMES
 from acdstream.problems import PROBLEMS
 from acdstream.settings.service import Recovery
@@ -110,12 +111,12 @@ class Metrics:
         add_tally(self.refused_ticks, output.refused)
         add_tally(self.refits, Tally("failed" if m.failure else "fitted" for m in output.models))
 
-    def show_open(self, alerts: Sequence[Alert]) -> None:
+    def show_open(self, alerts: Sequence[Alert | AlertSummary]) -> None:
         tally = Tally((alert.kind, alert.level) for alert in alerts)
         for kind in KIND_NAMES:
             for level in get_args(Level):
                 self.open_alerts.labels(kind, level).set(tally[kind, level])
-        self.feed_dead.set(any(alert.monitor == "feed" for alert in alerts))
+        self.feed_dead.set(any(alert.symbol == FEED for alert in alerts))
 
     def drop_partition(self, partition_id: int, labels: tuple[str, int]) -> None:
         for series in (self.lag, self.event_time, self.partition_messages, self.partition_ticks):

@@ -78,8 +78,7 @@ def consume(
             pool = stack.enter_context(RefitPool(settings.refit_workers, settings, metrics))
         warm_up(settings)
         ActivityCounter(Markets(settings)).count(TickBatch.of(0, "compiles it"))
-        gc.collect()
-        gc.freeze()  # Later collections pass over the libraries' objects, and so are short.
+        gc.collect()  # Otherwise the first collection would pause the poll loop.
         while pool and wait(pool.started, _LOOK_SECONDS).not_done and not stop.is_set():
             health.beat_seconds = time.monotonic()
         manager = PartitionManager(store, settings, pool, metrics, problems)

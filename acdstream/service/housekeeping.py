@@ -1,6 +1,5 @@
 """Periodic work off the poll loop: retention, checks of the whole store, and saving problems."""
 
-import gc
 import threading
 import time
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ from acdstream.connectors.store.problems import STALE_SECONDS, stalled_partition
 from acdstream.connectors.store.records import PartitionStatus
 from acdstream.connectors.store.retention import prune
 from acdstream.engine.tick_problems import calendar_problems
+from acdstream.lifetime import collect_garbage
 from acdstream.market.symbol_calendars import SymbolCalendars
 from acdstream.problems import Problem
 from acdstream.service.logs import log
@@ -57,8 +57,7 @@ class Housekeeper(threading.Thread):
         self.join(_CHECK_SECONDS)
 
     def _check(self) -> None:
-        # Queries leave cycles. Python would let 200,000 objects gather: see `collect_seldom`.
-        gc.collect()
+        collect_garbage()
         self._report_split_symbols()
         # At the start, the partitions may still be on their way from a consumer that has died.
         if time.monotonic() >= self._stalls_due:

@@ -11,7 +11,7 @@ from acdstream.connectors.metrics import Metrics, add_tally
 from acdstream.connectors.store.binding import STATE_FIX
 from acdstream.connectors.store.checkpoints import CheckpointWriter, Fenced
 from acdstream.connectors.store.database import StoreUnavailable
-from acdstream.connectors.store.outbox import open_alerts
+from acdstream.connectors.store.outbox import open_alert_summaries
 from acdstream.connectors.store.primed import PrimedStates, delete_primed
 from acdstream.connectors.store.records import PartitionStatus
 from acdstream.connectors.store.store import Store
@@ -167,21 +167,20 @@ class PartitionManager:
         started, spent = time.monotonic(), 0.0
         due = started >= self._statuses_due
         for partition in sorted(self.partitions.values(), key=lambda each: each.status_seconds):
-            statuses = None
+            statuses, before = None, time.thread_time()
             if partition.status_is_stale and (now or (due and spent < _STATUS_SECONDS)):
-                before = time.thread_time()
                 statuses = partition.stream.status() + partition.absent_statuses
                 self.metrics.symbols.statuses[partition.id] = statuses
                 partition.status_is_stale, partition.status_seconds = False, started
-                spent += time.thread_time() - before
             self.writer.report(partition.id, partition.epoch, partition.lag, statuses)
+            spent += 0.0 if statuses is None else time.thread_time() - before
             if (reached := partition.committed.event_time) is not None:
                 self.metrics.event_time.labels(*partition.labels).set(reached / SECOND)
         if due:
             self._statuses_due = started + min(30.0, spent / _STATUS_SHARE)
         held = self.partitions.values()
         self.writer.send_unmuted({p.id: (p.epoch, p.stream.clock or 0) for p in held})
-        self.metrics.show_open(open_alerts(self.store.database) if self.partitions else [])
+        self.metrics.show_open(open_alert_summaries(self.store.database) if self.partitions else [])
 
     def forget_idle(self) -> None:
         days = self.settings.retention.idle_symbol_days

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from acdstream.engine.records import Alert, ModelRecord
+from acdstream.engine.records import Alert, Level, ModelRecord
 
 Verdict = Literal["acknowledged", "false", "cleared"]
 
@@ -91,3 +91,12 @@ class Audit:
     """The alert was raised by messages before this offset."""
     stored_at: int
     marks: list[Mark]
+
+
+@dataclass(frozen=True, slots=True)
+class AlertSummary:
+    """What the metrics count of an open alert."""
+
+    symbol: str
+    kind: str
+    level: Level
