@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from acdstream.arrays import Integers
+from acdstream.arrays import Floats, Integers
 from acdstream.connectors.deserializers.formats import make_deserializer
 from acdstream.connectors.fields.conversion import NO_SYMBOL, ReadContext
 from acdstream.connectors.fields.documents.reader import DocumentReader
@@ -17,6 +17,7 @@ from acdstream.connectors.fields.times.spellings import DateOrder
 from acdstream.connectors.fields.values.symbols import SymbolCodes
 from acdstream.errors import InputError
 from acdstream.market.calendars import TradingCalendar
+from acdstream.market.stamps import SECOND
 from acdstream.market.ticks import TickBatch
 from acdstream.settings.loading import Settings
 
@@ -113,24 +114,36 @@ class MessageDecoder:
         return [b"" if at in refused else value or b"" for at, value in enumerate(values)], refused
 
 
-class _Tick(msgspec.Struct, gc=False, omit_defaults=True):
-    timestamp: str
-    symbol: str
-    price: float
-    size: float
-    trade_id: int = 0
-
-
 def encode_ticks(batch: TickBatch) -> tuple[list[bytes], list[bytes]]:
-    """A key and a value for each tick. An unknown price or size is null."""
-    codes = batch.code.tolist()
-    keys = {code: batch.symbols[code].encode() for code in set(codes)}
-    ticks = map(
-        _Tick,
-        pl.Series(batch.time).cast(pl.Datetime("ns")).dt.to_string("%FT%T%.9fZ").to_list(),
-        map(batch.symbols.__getitem__, codes),
-        batch.price.tolist(),
-        batch.size.tolist(),
-        batch.trade_id.tolist(),
-    )
-    return list(map(keys.__getitem__, codes)), list(map(msgspec.json.encode, ticks))
+    """A key and a value for each tick. An unknown price or size is null, and an id of 0 left out.
+
+    Ticks share most of their values, so each distinct one is spelt once.
+    """
+    if not len(batch):
+        return [], []
+    seconds, nanoseconds = np.divmod(batch.time, SECOND)
+    seconds, second_of_tick = np.unique(seconds, return_inverse=True)
+    clocks = pl.Series(1000 * seconds).cast(pl.Datetime("ms")).dt.to_string("%FT%T.")
+    codes, name_of_tick = np.unique(batch.code, return_inverse=True)
+    names = [batch.symbols[code] for code in codes.tolist()]
+    parts: list[pl.Series | pl.Expr] = [
+        ('{"timestamp":"' + clocks).gather(second_of_tick),
+        pl.Series(SECOND + nanoseconds).cast(pl.String).str.slice(1),
+        ('Z","symbol":' + _as_json(names)).gather(name_of_tick),
+        _number_field("price", batch.price),
+        _number_field("size", batch.size),
+        ',"trade_id":' + pl.Series(batch.trade_id).replace(0, None).cast(pl.String),
+        pl.lit("}"),
+    ]
+    values = pl.select(pl.concat_str(parts, ignore_nulls=True).cast(pl.Binary)).to_series()
+    keys = np.array([name.encode() for name in names], object)[name_of_tick]
+    return keys.tolist(), values.to_list()
+
+
+def _number_field(name: str, numbers: Floats) -> pl.Series:
+    distinct, places = np.unique(numbers, return_inverse=True)
+    return (f',"{name}":' + _as_json(distinct.tolist())).gather(places)
+
+
+def _as_json(values: Sequence[object]) -> pl.Series:
+    return pl.Series(msgspec.json.Encoder().encode_lines(values).decode().split("\n")[:-1])

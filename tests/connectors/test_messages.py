@@ -62,6 +62,16 @@ def test_encoded_ticks_come_back_exactly(rows):
         assert np.array_equal(ticks.trade_id, batch.trade_id)
 
 
+def test_the_spelling_of_encoded_ticks():
+    batch = TickBatch.of([5, 1710423005250000000], ["A", 'é\n"'], [10.5, np.nan], 3, [0, 2**64 - 1])
+    assert [value.decode() for value in encode_ticks(batch)[1]] == [
+        '{"timestamp":"1970-01-01T00:00:00.000000005Z","symbol":"A","price":10.5,"size":3.0}',
+        '{"timestamp":"2024-03-14T13:30:05.250000000Z","symbol":"é\\n\\"","price":null,"size":3.0,'
+        '"trade_id":18446744073709551615}',
+    ]
+    assert encode_ticks(TickBatch.empty()) == ([], [])
+
+
 def outcome(decoder, batches):
     ticks, ids, refused, skipped = [], [], [], {}
     for batch in batches:

@@ -290,6 +290,8 @@ class _ConfluentProducer(interface.Producer):
             raise _translate(f"cannot send to topic {topic!r}", error.args[0]) from None
 
     def send_many(self, topic: str, keys: Sequence[bytes], values: Sequence[bytes]) -> None:
+        while len(self._client) > len(keys):
+            self._client.poll(0.001)
         produce, report = self._client.produce, self._report
         for key, value in zip(keys, values, strict=True):
             try:
@@ -297,8 +299,6 @@ class _ConfluentProducer(interface.Producer):
                 produce(topic, value, key, -1, report)
             except (BufferError, KafkaException):
                 self.send(topic, key, value)
-        while len(self._client) > len(keys):
-            self._client.poll(0.001)
         self._client.poll(0)
         self._raise_failure()
 

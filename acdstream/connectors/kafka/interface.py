@@ -163,7 +163,7 @@ class Producer(_Closing):
         """Queue a message."""
 
     def send_many(self, topic: str, keys: Sequence[bytes], values: Sequence[bytes]) -> None:
-        """Queue messages, and wait until at most so many are unconfirmed. Raises `BrokerError`."""
+        """Wait until at most so many are unconfirmed, and queue messages. Raises `BrokerError`."""
         self.flush()
         for key, value in zip(keys, values, strict=True):
             self.send(topic, key, value)
