@@ -76,10 +76,10 @@ class SymbolTable:
         used = len(self)
         if used + more > len(self.tables.live):
             grown = self._allocate(max(used + more, 2 * used))
-            for name in Tables._fields:
-                old, new = getattr(self.tables, name), getattr(grown, name)
-                as_bytes(new[:used])[:] = as_bytes(old[:used])
-            self.tables = grown
+            # One array at a time, each freed before the next: empty pages take no memory yet.
+            for name, new in grown._asdict().items():
+                as_bytes(new[:used])[:] = as_bytes(getattr(self.tables, name)[:used])
+                self.tables = self.tables._replace(**{name: new})
 
     def add(self, symbol: str) -> int:
         """Give a new symbol its row, warming up from nothing."""
