@@ -5,17 +5,32 @@ from acdstream.engine.modelling import schedule_daily_refit
 from acdstream.engine.pending import DAY_PENDING
 from acdstream.filters.activity import pass_night
 from acdstream.filters.diurnal import Interval, interval_at, move, place
-from acdstream.filters.diurnal_profile import day_totals, learn_day, start_day
+from acdstream.filters.diurnal_profile import (
+    SMOOTHING_SCRATCH_SIZE,
+    day_totals,
+    learn_day,
+    start_day,
+)
 from acdstream.filters.trades import learn_volume
 from acdstream.layouts import layout
 from acdstream.monitors import dispatch
-from acdstream.monitors.calibration import ARMED_AFTER_DAYS, end_day, learn_threshold
+from acdstream.monitors.calibration import (
+    ARMED_AFTER_DAYS,
+    SCRATCH_SIZE,
+    PeakFit,
+    end_day,
+    fit_peaks,
+    learn_threshold,
+    usable_share,
+)
 from acdstream.monitors.interface import Symbol
 from acdstream.monitors.recurrence import learn_slots
 from acdstream.monitors.table import PRIORS
 
 _KNOWN_SHARE = 0.6  # peaks are learnt only if this share of the day's pattern was known
 _LEAST_USED = 0.75  # caps the growth of a share when other monitors cannot use theirs
+_FIT_SIZE = len(PeakFit._fields)
+DAY_SCRATCH_SIZE = max(SCRATCH_SIZE + _FIT_SIZE * len(PRIORS), SMOOTHING_SCRATCH_SIZE)
 
 DAY_SUMMARY = layout(day=int, events=int, expected=float, armed=int)
 
@@ -56,7 +71,7 @@ def _turn_day(symbol: Symbol, opening: Interval) -> None:
         learn_slots(symbol, known > _KNOWN_SHARE)
         dispatch.end_day(symbol)
         learn_volume(live.trades)
-        learn_day(profile, live.clock)
+        learn_day(profile, live.clock, symbol.scratch)
         daily.events_per_day = max(profile.mean_rate * seconds, 0.8 * daily.events_per_day)
         set_thresholds(symbol)
         schedule_daily_refit(symbol, opening.start)
@@ -72,21 +87,20 @@ def summarise_day(symbol: Symbol) -> None:
 
 
 @kernel
-def _learn(symbol: Symbol, channel: int, budget: float) -> None:
-    threshold = symbol.daily.thresholds[channel]
-    threshold.budget = budget
-    learn_threshold(threshold, symbol.daily.history[channel], PRIORS[channel], symbol, 1)
-
-
-@kernel
 def set_thresholds(symbol: Symbol) -> None:
     """Share out the budget, passing on what a channel cannot use for want of prices or trades."""
-    thresholds, tuning, total = symbol.daily.thresholds, symbol.tuning, 0.0
+    daily, tuning, total = symbol.daily, symbol.tuning, 0.0
+    fits = symbol.scratch[SCRATCH_SIZE:]
     for channel in range(len(PRIORS)):
-        _learn(symbol, channel, tuning.shares[channel])
-        total += tuning.shares[channel] * thresholds[channel].usable
+        fit = fit_peaks(daily.history[channel], PRIORS[channel], symbol, 1)
+        total += tuning.shares[channel] * usable_share(fit)
+        for field in range(_FIT_SIZE):
+            fits[channel * _FIT_SIZE + field] = fit[field]
     for channel in range(len(PRIORS)):
-        _learn(symbol, channel, tuning.budget * tuning.shares[channel] / max(total, _LEAST_USED))
+        threshold, kept = daily.thresholds[channel], fits[channel * _FIT_SIZE :]
+        threshold.budget = tuning.budget * tuning.shares[channel] / max(total, _LEAST_USED)
+        fit = PeakFit(kept[0], kept[1], kept[2], kept[3], kept[4])
+        learn_threshold(threshold, fit, PRIORS[channel], symbol, 1)
     dispatch.adjust(symbol)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acdstream.arrays import Bytes, Floats
+from acdstream.engine.days import DAY_SCRATCH_SIZE
 from acdstream.engine.layout import DAILY, LIVE, TUNING, Shared, Tables
 from acdstream.engine.modelling import MARK_EVERY
 from acdstream.engine.step import recalibrate
@@ -22,7 +23,6 @@ from acdstream.market.expected import ExpectedEvents
 from acdstream.market.schedule import Schedule
 from acdstream.market.stamps import HOUR, NEVER, SECOND
 from acdstream.market.symbol_calendars import SymbolCalendars
-from acdstream.monitors.calibration import SCRATCH_SIZE
 from acdstream.monitors.reference import Filter, warm_state
 from acdstream.monitors.table import KIND_NAMES, KIND_OF, SHARES
 from acdstream.settings.engine import EngineSettings
@@ -47,7 +47,7 @@ class SymbolTable:
         self.rows: dict[str, int] = {}
         self.tables = self._allocate(0)
         nothing = np.zeros(0, INTERVAL), np.zeros(1, np.int64)
-        self.shared = Shared(self.model.form, *nothing, np.zeros(SCRATCH_SIZE))
+        self.shared = Shared(self.model.form, *nothing, np.zeros(DAY_SCRATCH_SIZE))
         self._joined: list[int] = []
         self._prior_state = warm_state(self.filter_of(self.model.prior), np.ones(0))
 

@@ -30,6 +30,7 @@ _FORECAST_DAYS = 128
 USUAL_LEVEL_VOLATILITY = 0.2
 _VOLATILITY_PRIOR_DAYS = 0.6
 _LARGEST_LOG_CHANGE = 0.7
+SMOOTHING_SCRATCH_SIZE = 3 * KNOTS
 
 PROFILE = np.dtype(
     [
@@ -62,7 +63,7 @@ weekday_of = kernel(stamps.weekday_of)
 
 
 @kernel
-def learn_day(profile: Profile, clock: Clock) -> None:
+def learn_day(profile: Profile, clock: Clock, scratch: Floats) -> None:
     """Fold a finished day with events into the profile."""
     level = 1.0
     if profile.days:
@@ -88,8 +89,10 @@ def learn_day(profile: Profile, clock: Clock) -> None:
     profile.day_weight = DAILY_DECAY * profile.day_weight + 1
     profile.level = median(profile.levels, known)
     profile.level_volatility = _level_volatility(profile, known)
-    profile.mean_rate = profile.level * _smooth(profile, profile.events, profile.event_shape)
-    _smooth(profile, profile.weight, profile.weight_shape)
+    profile.mean_rate = profile.level * _smooth(
+        profile, profile.events, profile.event_shape, scratch
+    )
+    _smooth(profile, profile.weight, profile.weight_shape, scratch)
 
     # The model's unit follows the level only slowly. Otherwise each step of the median would look
     # like a change of regime, and a real change would be reported again when the median followed.
@@ -177,7 +180,7 @@ def _clipped(found: float, expected: float, fill: bool) -> float:
 
 
 @kernel
-def _smooth(profile: Profile, counts: Floats, shape: Floats) -> float:
+def _smooth(profile: Profile, counts: Floats, shape: Floats, scratch: Floats) -> float:
     """Kernel-smooth the rate, keeping what stands out from the noise. Returns its mean."""
     total = seconds = 0.0
     for knot in range(KNOTS):
@@ -188,12 +191,14 @@ def _smooth(profile: Profile, counts: Floats, shape: Floats) -> float:
     # A stretch without events on the first days may have been a halt.
     floor = mean * max(0.15 / profile.days**2, 1e-4)
     # A spike, such as the rush before a close, stays at its knots and is not spread around them.
-    tamed = profile.event_rate  # free until `start_day` sets it
+    tamed, rates, exposure = scratch[:KNOTS], scratch[KNOTS : 2 * KNOTS], scratch[2 * KNOTS :]
+    _local_rates(profile.seconds, counts, 2 * reach, mean, rates, exposure)
     for knot in range(KNOTS):
-        usual = _local_rate(profile.seconds, counts, knot, 2 * reach, mean) * profile.seconds[knot]
+        usual = rates[knot] * profile.seconds[knot]
         tamed[knot] = min(counts[knot], _SPIKE * usual + 3 * math.sqrt(usual) + 1)
+    _local_rates(profile.seconds, tamed, reach, mean, rates, exposure)
     for knot in range(KNOTS):
-        rate = max(floor, _local_rate(profile.seconds, tamed, knot, reach, mean))
+        rate = max(floor, rates[knot])
         expected = rate * profile.seconds[knot]
         if expected > 0:
             excess = math.log((counts[knot] + 1) / (expected + 1))
@@ -204,14 +209,25 @@ def _smooth(profile: Profile, counts: Floats, shape: Floats) -> float:
 
 
 @kernel
-def _local_rate(seconds: Floats, counts: Floats, knot: int, reach: int, mean: float) -> float:
-    near = exposure = 0.0
+def _local_rates(
+    seconds: Floats, counts: Floats, reach: int, mean: float, rates: Floats, exposure: Floats
+) -> None:
+    """Fill in the rate around each knot. The inner loop is over knots, so that it vectorises."""
+    for knot in range(KNOTS):
+        rates[knot] = exposure[knot] = 0.0
     step = 1 / (reach + 1)
-    for other in range(max(0, knot - reach), min(KNOTS, knot + reach + 1)):
-        weight = (1 - ((other - knot) * step) ** 2) ** 2
-        near += weight * counts[other]
-        exposure += weight * seconds[other]
-    return (near + mean) / (exposure + 1)
+    for offset in range(-reach, reach + 1):
+        weight, own, other = (1 - (offset * step) ** 2) ** 2, max(-offset, 0), max(offset, 0)
+        _add_times(weight, counts[other:KNOTS], rates[own:KNOTS])
+        _add_times(weight, seconds[other:KNOTS], exposure[own:KNOTS])
+    for knot in range(KNOTS):
+        rates[knot] = (rates[knot] + mean) / (exposure[knot] + 1)
+
+
+@kernel
+def _add_times(weight: float, values: Floats, sums: Floats) -> None:
+    for place in range(min(len(values), len(sums))):
+        sums[place] += weight * values[place]
 
 
 @kernel

@@ -6,7 +6,7 @@ as peaks accumulate and less so the more plainly they contradict it.
 """
 
 import math
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -49,10 +49,22 @@ THRESHOLD = layout(
     armed_inverse=float,  # the same, but 0 while the channel warms up
     daily_peak=float,  # between the symbol's own and the prior's, so that symbols compare
     tail=float,
-    usable=float,  # the share of a budget that can be spent, since no height is below a floor
+    usable=float,  # as `usable_share` gives it
     days=int,  # that the channel has run
 )
 Threshold: TypeAlias = Record
+
+
+class PeakFit(NamedTuple):
+    """What a channel's past peaks say, whatever its budget is."""
+
+    height: float
+    """Passed once a day."""
+    lowest: float
+    """The floor of that height."""
+    tail: float
+    peaks: float
+    days: float
 
 
 @inlined
@@ -138,46 +150,76 @@ def cap_height(threshold: Threshold, daily_peak: float, tail: float) -> None:
 
 
 @kernel
-def learn_threshold(
-    threshold: Threshold, history: Floats, prior: Prior, symbol: Symbol, dimension: int
-) -> None:
-    """Set a threshold to be passed as often as its budget says.
+def fit_peaks(history: Floats, prior: Prior, symbol: Symbol, dimension: int) -> PeakFit:
+    """The more a symbol's level varies from day to day, the heavier its tail is taken to be.
 
-    The more the symbol's level varies from day to day, the heavier the tail is, and the less theory
-    holds. `dimension` is the number of sums behind a statistic whose prior comes from theory.
+    `dimension` is the number of sums behind a statistic whose prior comes from theory.
     """
-    budget, profile = threshold.budget, symbol.daily.profile
-    events_per_day = symbol.daily.events_per_day
-    if budget <= 0:
-        set_height(threshold, math.inf)
-        return
+    events_per_day, days = symbol.daily.events_per_day, _days_in(history)
+    heaviness = min(_HEAVIEST, 0.3 + 0.8 * _level_volatility(symbol) / USUAL_LEVEL_VOLATILITY)
+    heaviness = 1 + _experience(days) * (heaviness - 1)
+    prior_tail = max(heaviness, prior.lightest) * prior.tail
+    height, tail, peaks = _fit_tail(history, days, prior_tail, symbol.scratch)
+    if prior.memory:
+        lowest = chi_threshold(dimension, events_per_day / prior.memory)
+    else:
+        thinness = max(min(events_per_day / _THIN_EVENTS, 1.0) ** _THIN_TAIL, _THINNEST)
+        lowest = prior.lowest * prior.daily_peak * thinness
+    return PeakFit(height, lowest, tail, float(peaks), float(days))
+
+
+@inlined
+def usable_share(fit: PeakFit) -> float:
+    """The share of a budget that can be spent, since no height is below a floor."""
+    return min(fit.height / fit.lowest, 1.0) if fit.days else 1.0
+
+
+@inlined
+def _days_in(history: Floats) -> int:
     days = 0
     while days < _DAYS and not math.isnan(history[days, 0]):
         days += 1
-    experience = days**2 / (days**2 + 1)
-    volatility = profile.level_volatility if profile.days else USUAL_LEVEL_VOLATILITY
-    heaviness = min(_HEAVIEST, 0.3 + 0.8 * volatility / USUAL_LEVEL_VOLATILITY)
-    heaviness = 1 + experience * (heaviness - 1)
-    prior_tail = max(heaviness, prior.lightest) * prior.tail
-    height, tail, peaks = _fit_tail(history, days, prior_tail, symbol.scratch)
+    return days
+
+
+@inlined
+def _experience(days: float) -> float:
+    return days**2 / (days**2 + 1)
+
+
+@inlined
+def _level_volatility(symbol: Symbol) -> float:
+    profile = symbol.daily.profile
+    return float(profile.level_volatility if profile.days else USUAL_LEVEL_VOLATILITY)
+
+
+@kernel
+def learn_threshold(
+    threshold: Threshold, fit: PeakFit, prior: Prior, symbol: Symbol, dimension: int
+) -> None:
+    """Set a threshold to be passed as often as its budget says.
+
+    The more the symbol's level varies from day to day, the less theory holds.
+    """
+    budget, events_per_day = threshold.budget, symbol.daily.events_per_day
+    if budget <= 0:
+        set_height(threshold, math.inf)
+        return
+    experience, volatility, tail = _experience(fit.days), _level_volatility(symbol), fit.tail
     growth = math.exp(-tail * math.log(budget))
     cautious = growth * (1 + _FIRST_DAYS_CAUTION * (1 - experience))
     if prior.memory:
-        spans = events_per_day / prior.memory
-        daily_peak = lowest = chi_threshold(dimension, spans)
+        daily_peak, spans = fit.lowest, events_per_day / prior.memory
         theory = chi_threshold(dimension, spans / (budget * _THEORY_EXCESS))
         theory *= 1 + (1 - experience) ** 2
         unsteady = max(0.0, min(1.0, (volatility - _STEADY) / (_UNSTEADY - _STEADY)))
         guess = theory + unsteady * (daily_peak * cautious - theory)
         spread = unsteady * _PRIOR_SPREAD
     else:
-        thinness = max(min(events_per_day / _THIN_EVENTS, 1.0) ** _THIN_TAIL, _THINNEST)
         daily_peak = prior.daily_peak * day_factor(symbol)
         guess, spread = daily_peak * cautious, _PRIOR_SPREAD
-        lowest = prior.lowest * prior.daily_peak * thinness
-    threshold.usable = min(height / lowest, 1.0) if days else 1.0
-    height = max(height, lowest)
-    doubt = (spread**2 + math.log(height / daily_peak) ** 2) * peaks
+    threshold.usable, height = usable_share(fit), max(fit.height, fit.lowest)
+    doubt = (spread**2 + math.log(height / daily_peak) ** 2) * fit.peaks
     trust = experience * doubt / (doubt + _PEAK_NOISE**2)
     if height > daily_peak:  # the first days' peaks overstate, as the diurnal curve was rough
         trust *= experience
@@ -217,10 +259,13 @@ def chi_threshold(dimension: int, spans: float) -> float:
     2 Q f(Q) times per memory span, where f is the chi-square density.
     """
     half = dimension / 2
-    square = dimension + 2.0
+    square, log_spans, log_gamma = (
+        dimension + 2.0,
+        math.log(2 * max(spans, 1e-9)),
+        math.lgamma(half),
+    )
     for _ in range(12):
-        rarity = math.log(2 * max(spans, 1e-9)) + half * math.log(square / 2) - math.lgamma(half)
-        square = max(dimension + 2.0, 2 * rarity)
+        square = max(dimension + 2.0, 2 * (log_spans + half * math.log(square / 2) - log_gamma))
     return math.sqrt(square)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from acdstream.arrays import Floats
 from acdstream.compiled import inlined, kernel
 from acdstream.filters.recursion_hints import keep_loops_plain
-from acdstream.monitors.calibration import learn_threshold, set_height
+from acdstream.monitors.calibration import fit_peaks, learn_threshold, set_height
 from acdstream.monitors.interface import (
     Channel,
     Duration,
@@ -114,7 +114,9 @@ def effective_dimension(rank: int) -> int:
 @kernel
 def _adjust(own: Own, symbol: Symbol) -> None:
     threshold, reference = own.thresholds[0], symbol.daily.reference.scores
-    learn_threshold(threshold, own.history[0], _PRIOR, symbol, effective_dimension(reference.rank))
+    dimension = effective_dimension(reference.rank)
+    fit = fit_peaks(own.history[0], _PRIOR, symbol, dimension)
+    learn_threshold(threshold, fit, _PRIOR, symbol, dimension)
     if symbol.tuning.classical and threshold.budget > 0:
         set_height(threshold, reference.boundary or math.inf)
 

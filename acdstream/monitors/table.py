@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from acdstream.filters.recursion_hints import STACK_FLOATS
 from acdstream.monitors import move, pace, residuals, scores, shifts, silence, volume
 from acdstream.monitors.interface import STANDARD_KINDS, AlertKind, Prior
 
@@ -34,3 +35,5 @@ PRIORS = tuple(Prior(*map(float, channel.prior)) for channel in CHANNELS)
 
 if len(set(CHANNEL_NAMES)) < len(CHANNELS) or len({m.name for m in MONITORS}) < len(MONITORS):
     raise ValueError("two monitors or channels have one name, which is their key in stored state")
+if len(KINDS) > STACK_FLOATS:
+    raise ValueError(f"the engine has room for {STACK_FLOATS} kinds of alert")
