@@ -13,6 +13,8 @@ from acdstream.replay.workers import Worker
 from acdstream.settings.engine import EngineSettings
 from acdstream.settings.loading import Settings
 
+_BATCH_TICKS = 500_000
+
 
 def replay_files(
     reader: TickReader,
@@ -38,7 +40,7 @@ def replay_files(
 
         def replay(early: bool) -> Backtest:
             source = SharedFiles.of(found.files, settings, early)
-            with closing(reader.batches(early=early)) as batches:
+            with closing(reader.batches(_BATCH_TICKS, early)) as batches:
                 markets = _MarketsSeen(settings)
                 backtest = replay_batches(
                     markets.noting(batches), settings, workers, count, prepare, source

@@ -17,7 +17,7 @@ from acdstream.connectors.files.sources import text
 from acdstream.connectors.tick_files import write_ticks
 from acdstream.errors import InputError
 from acdstream.market.stamps import DAY, HOUR
-from acdstream.replay import workers
+from acdstream.replay import files, workers
 from acdstream.replay.backtest import replay_batches
 from acdstream.replay.files import replay_files
 from acdstream.replay.results import summarise
@@ -30,7 +30,7 @@ def small_files_are_long(monkeypatch):
     monkeypatch.setattr(sorting, "_MARK_EVERY", 16)
     monkeypatch.setattr(text, "_FIRST_BYTES", 50_000)
     monkeypatch.setattr(text, "_BLOCK_BYTES", 100_000)
-    monkeypatch.setattr(TickReader.batches, "__defaults__", (4000, False))
+    monkeypatch.setattr(files, "_BATCH_TICKS", 4000)
     monkeypatch.setattr(workers, "usable_cores", lambda: 2)
 
 

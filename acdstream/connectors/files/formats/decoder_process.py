@@ -20,6 +20,13 @@ from acdstream.connectors.fields.detection.names import named, named_outer_first
 from acdstream.connectors.files.formats.tables import distinct_names
 from acdstream.errors import InputError
 
+_ENVIRONMENT = {
+    "RUST_BACKTRACE": "0",
+    # By default glibc gives each slice's memory back, and the next pays for every page again.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+}
+_PIPE_BYTES = 2**20
 _STOPPED = "the decoder stopped on it"
 _SCANS: dict[str, Callable[[str], pl.LazyFrame]] = {
     "Parquet": lambda path: pl.scan_parquet(path, glob=False),
@@ -53,7 +60,7 @@ class _Decoder:
             if size or cause == _STOPPED:
                 self.close()
             raise InputError(f"the {kind} data is damaged or cut short ({cause})")
-        return pl.read_ipc_stream(io.BytesIO(data))
+        return pl.read_ipc_stream(data)
 
     def close(self) -> None:
         with self._lock:
@@ -94,11 +101,21 @@ def _started() -> "subprocess.Popen[bytes]":
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "RUST_BACKTRACE": "0"},
+        env=os.environ | _ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(sys.path)},
     )
 
 
+def _widen_output() -> None:
+    """Linux's default pipe would pass a slice in hundreds of turns."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(sys.stdout, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+
+
 def _serve() -> None:
+    _widen_output()
     opened, frame = None, pl.LazyFrame()
     for line in sys.stdin.buffer:
         path, kind, columns, start, length = json.loads(line)
@@ -107,7 +124,7 @@ def _serve() -> None:
             if columns is None or opened != path:
                 opened, frame = path, flattened(_SCANS[kind](path))
             part = frame if columns is None else frame.select(columns)
-            part.slice(start, length).collect().write_ipc_stream(data)
+            part.slice(start, length).collect().rechunk().write_ipc_stream(data)
         except (Exception, pl.exceptions.PanicException) as error:
             data, cause = io.BytesIO(), str(error).partition("\n")[0][:200]
         sys.stdout.buffer.write(json.dumps([data.tell(), cause]).encode() + b"\n")

@@ -7,6 +7,7 @@ import tarfile
 import tempfile
 import zipfile
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -40,17 +41,25 @@ class ByteStream:
     """Bytes that are read once, with a look ahead."""
 
     def __init__(self, pieces: Iterator[bytes]) -> None:
-        self._pieces, self._ahead = pieces, bytearray()
+        self._pieces, self._ahead = pieces, deque[memoryview]()
 
     def peek(self, size: int) -> bytes:
-        while len(self._ahead) < size and (piece := next(self._pieces, None)) is not None:
-            self._ahead += piece
-        return bytes(memoryview(self._ahead)[:size])
+        if data := self.read(size):
+            self._ahead.appendleft(memoryview(data))
+        return data
 
     def read(self, size: int = _PIECE_BYTES) -> bytes:
-        data = self.peek(size)
-        del self._ahead[:size]
-        return data
+        """Each byte is copied once."""
+        parts = []
+        while size > 0:
+            piece = self._ahead.popleft() if self._ahead else next(self._pieces, None)
+            if piece is None:
+                break
+            if len(view := memoryview(piece)) > size:
+                self._ahead.appendleft(view[size:])
+            parts.append(view[:size])
+            size -= len(view)
+        return b"".join(parts)
 
 
 @dataclass(frozen=True)
