@@ -17,6 +17,7 @@ from acdstream.connectors.files.reader import TickReader
 from acdstream.connectors.messages import MessageDecoder
 from acdstream.market.stamps import to_rfc3339
 from acdstream.market.ticks import TickBatch
+from benchmarks.polars_reading import read_with_polars
 from benchmarks.rows import Row, at_most
 from benchmarks.turns import least_milliseconds
 from benchmarks.workload import SETTINGS, repeated, toronto
@@ -94,18 +95,16 @@ def _files(ticks: TickBatch) -> list[Row]:
     def ours(path: Path) -> None:
         assert sum(map(len, TickReader([path], SETTINGS).batches())) == len(ticks)
 
-    def polars(path: Path, spelling: str | None) -> None:
-        stamps = pl.col("timestamp")
-        parsed = stamps.str.to_datetime(spelling) if spelling else pl.from_epoch(stamps, "us")
-        pl.read_csv(path).with_columns(parsed)
-
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, f"{at}.csv") for at in range(len(SPELLINGS))]
         paths.append(Path(folder, "ticks.parquet"))
         for path, spelling in zip(paths, [*SPELLINGS.values(), None], strict=True):
             write_spelt(ticks, path, spelling)
         works = [partial(ours, path) for path in paths]
-        works += [partial(polars, *each) for each in zip(paths, SPELLINGS.values(), strict=False)]
+        works += [
+            partial(read_with_polars, *each)
+            for each in zip(paths, SPELLINGS.values(), strict=False)
+        ]
         spent = least_milliseconds(works, _ROUNDS, lambda: sum(os.times()[:4]))
     own, peers, work = (
         spent[: len(paths)],
