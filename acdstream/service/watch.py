@@ -2,11 +2,17 @@
 
 import threading
 import time
+from itertools import count
 from typing import NamedTuple
 
 from acdstream.connectors.kafka.interface import Cluster, TopicState
 
 _INTERVAL_SECONDS = 0.5
+_PROBES_PER_ID = 120
+"""confluent-kafka never frees a topic's id. Asked for at each probe, it would leak 25 MB a day.
+
+A recreated topic shows sooner all the same, unless it is refilled past its old end between probes.
+"""
 
 
 class TopicProbe(NamedTuple):
@@ -31,10 +37,13 @@ class TopicWatch(threading.Thread):
         self.probe = TopicProbe(time.monotonic(), first)
 
     def run(self) -> None:
-        while not self._closing.wait(_INTERVAL_SECONDS):
+        for number in count(1):
+            if self._closing.wait(_INTERVAL_SECONDS):
+                break
             asked, failures = time.monotonic(), self.probe.failures
             try:
-                self.probe = TopicProbe(asked, self._cluster.describe(self.topic), None, failures)
+                state = self._cluster.describe(self.topic, number % _PROBES_PER_ID == 0)
+                self.probe = TopicProbe(asked, state, None, failures)
             except Exception as error:
                 self.probe = TopicProbe(asked, None, error, failures + 1)
 

@@ -167,7 +167,7 @@ class ConfluentCluster(interface.Cluster):
                 raise error
         return causes
 
-    def _metadata(self, topic: str) -> tuple[str | None, list[int]]:
+    def _metadata(self, topic: str, needs_id: bool) -> tuple[str | None, list[int]]:
         self._background_errors()
         with _translated(f"topic {topic!r} at {self.brokers}"):
             found = self._admin.list_topics(topic, self._timeout).topics[topic]
@@ -175,7 +175,8 @@ class ConfluentCluster(interface.Cluster):
                 raise self._missing(topic)
             if found.error or not found.partitions:
                 raise KafkaException(found.error or KafkaError(KafkaError.LEADER_NOT_AVAILABLE))
-        return self._topic_id(topic), [each.leader for _, each in sorted(found.partitions.items())]
+        identity = self._topic_id(topic) if needs_id else None
+        return identity, [each.leader for _, each in sorted(found.partitions.items())]
 
     def _topic_id(self, topic: str) -> str | None:
         """None unless it comes at once: a late answer may be of a topic since recreated."""

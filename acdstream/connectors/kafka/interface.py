@@ -184,9 +184,12 @@ class Cluster(_Closing):
         self.brokers = brokers
         self.settings = settings
 
-    def describe(self, topic: str) -> TopicState:
-        """The topic's offsets, as far as its leaders answer. Raises `MissingTopic`."""
-        identity, leaders = self._metadata(topic)
+    def describe(self, topic: str, needs_id: bool = True) -> TopicState:
+        """The topic's offsets, as far as its leaders answer. Raises `MissingTopic`.
+
+        Without `needs_id`, the id is left out if it would take a request of its own.
+        """
+        identity, leaders = self._metadata(topic, needs_id)
         led = [number for number, leader in enumerate(leaders) if leader != UNKNOWN]
         queries: list[OffsetQuery] = ["first", "end"]
         if self.settings.read_committed:
@@ -232,7 +235,7 @@ class Cluster(_Closing):
     def producer(self) -> Producer: ...
 
     @abstractmethod
-    def _metadata(self, topic: str) -> tuple[str | None, list[int]]:
+    def _metadata(self, topic: str, needs_id: bool) -> tuple[str | None, list[int]]:
         """The topic's id and each partition's leader, from any broker."""
 
     @abstractmethod

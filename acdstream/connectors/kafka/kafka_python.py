@@ -156,7 +156,7 @@ class KafkaPythonCluster(interface.Cluster):
         finally:
             logging.getLogger("kafka").removeHandler(failures)
 
-    def _metadata(self, topic: str) -> tuple[str | None, list[int]]:
+    def _metadata(self, topic: str, needs_id: bool) -> tuple[str | None, list[int]]:
         with _translated(f"topic {topic!r} at {self.brokers}"):
             (found,) = self._admin.describe_topics([topic])
             if found["error_code"] == errors.UnknownTopicOrPartitionError.errno:
