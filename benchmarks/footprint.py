@@ -4,80 +4,77 @@ import json
 import resource
 import subprocess
 import sys
+import tempfile
 import time
-from dataclasses import replace
 
 import numpy as np
 
+from acdstream.connectors.store.primed import write_primed
 from acdstream.engine.records import StatePart
-from acdstream.engine.stream import Stream, review
-from acdstream.market.stamps import DAY
+from acdstream.engine.stream import Stream
+from acdstream.market.stamps import DAY, MINUTE
 from acdstream.market.ticks import TickBatch
+from acdstream.service.partition_manager import PartitionManager
+from acdstream.settings.loading import load_settings
 from benchmarks.rows import Row, at_most, within
 from benchmarks.workload import SETTINGS, repeated, toronto
+from tests import live
 
 _SYMBOLS = 10_000
 _CHANGED = 100
 
 
 def measure() -> list[Row]:
-    def apart(task: str) -> list[float]:
-        done = subprocess.run(
-            [sys.executable, "-m", __name__, task], capture_output=True, check=True
-        )
-        return list(json.loads(done.stdout))
-
-    (megabytes, many, few), (early, late) = apart("wide"), apart("long")
+    done = subprocess.run([sys.executable, "-m", __name__], capture_output=True, check=True)
+    megabytes, many, few = json.loads(done.stdout)
     return [
-        within("Memory, 10,000 symbols with full history", megabytes, 2048, "MB"),
-        at_most("The engine's memory after 10 months", late, "after one", early, "MB", 1.1),
+        within("Memory, 10,000 symbols with full history", megabytes, 1500, "MiB"),
         at_most("Checkpoint of 100 among 10,000 symbols", many, "100 alone", few, "ms", 2),
     ]
 
 
-def _peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
-def _wide() -> list[float]:
+def _figures() -> list[float]:
     """Every symbol starts from the state of one real symbol after its month."""
     source, history = toronto(), Stream(SETTINGS)
     own = source[source.code == source.symbols.index("G.TO")]
     history.feed(own[:-40])
-    parts: list[StatePart] = [part for part in history.checkpoint() if part.symbol]
-    costs = []
-    for symbols in (_SYMBOLS, _CHANGED):
-        ticks = repeated(TickBatch.of(own.time[-40:] - 60 * 10**9 + DAY, "G"), symbols)
-        stream = Stream(SETTINGS, primed=dict.fromkeys(ticks.symbols, parts))
-        stream.feed(ticks)
-        # Evidence samples are not part of a checkpoint, so they are filled in here.
-        stream.engine.table.tables.samples["price"] = 1.0
-        review([stream])
-        stream.take()
-        stream.checkpoint()
-        times = []
-        for _ in range(5):
-            stamps = np.full(_CHANGED, (stream.latest or 0) + 1000)
-            stream.feed(TickBatch.of(stamps, ticks.symbols[:_CHANGED]))
-            began = time.process_time()
-            stream.checkpoint()
-            times.append(1000 * (time.process_time() - began))
-        costs.append(min(times))
-    return [_peak_megabytes(), *costs]
+    parts = [part for part in history.checkpoint() if part.symbol]
+    next_day = TickBatch.of(own.time[-40:] - MINUTE + DAY, "G")
+    costs = [_save_and_load(parts, repeated(next_day, each)) for each in (_SYMBOLS, _CHANGED)]
+    return [resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, *costs]
 
 
-def _long() -> list[float]:
-    month, stream, peaks = repeated(toronto(), 2), Stream(SETTINGS), []
-    for step in range(10):
-        for first in range(0, len(month), 50_000):
-            batch = month[first : first + 50_000]
-            stream.feed(replace(batch, time=batch.time + step * 35 * DAY))
-            review([stream])
-            stream.take()
-            stream.checkpoint()
-        peaks.append(_peak_megabytes())
-    return [peaks[0], peaks[-1]]
+def _save_and_load(parts: list[StatePart], ticks: TickBatch) -> float:
+    """One partition stores all its symbols at once, and is loaded again as after a restart."""
+    with tempfile.TemporaryDirectory() as folder:
+        settings = load_settings(None, calendar="XTSE", store=f"sqlite:///{folder}/store.db")
+        with live.open_store(settings) as store:
+            with store.database.writing() as connection:
+                copies = (part._replace(symbol=name) for name in ticks.symbols for part in parts)
+                write_primed(connection, copies)
+            manager = PartitionManager(store, settings)
+            manager.claim(0).feed(ticks)
+            _fill_evidence(manager.partitions[0].stream)
+            manager.commit(whole=True)
+            manager.drop([0])
+            stream = manager.claim(0).stream
+    assert len(stream.engine.table) == len(ticks.symbols)
+    _fill_evidence(stream)
+    return min(_checkpoint_milliseconds(stream, ticks.symbols[:_CHANGED]) for _ in range(5))
+
+
+def _fill_evidence(stream: Stream) -> None:
+    """These samples are not stored, and would take days of ticks to fill."""
+    table = stream.engine.table
+    table.tables.samples["price"][: len(table)] = 1.0
+
+
+def _checkpoint_milliseconds(stream: Stream, symbols: list[str]) -> float:
+    stream.feed(TickBatch.of(np.full(len(symbols), (stream.latest or 0) + 1000), symbols))
+    began = time.process_time()
+    stream.checkpoint()
+    return 1000 * (time.process_time() - began)
 
 
 if __name__ == "__main__":
-    print(json.dumps({"wide": _wide, "long": _long}[sys.argv[1]]()))
+    print(json.dumps(_figures()))

@@ -19,8 +19,10 @@ Records are stored as they lie in memory. One whose layout is not today's is rea
 """
 
 import functools
+import itertools
 import json
 import struct
+import sys
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -100,7 +102,7 @@ class Checkpoints:
         self._urgent.update(model.symbol for model in output.models)
         self._urgent.update(output.new_symbols)
 
-    def changes(self, whole: bool) -> list[StatePart]:
+    def changes(self, whole: bool) -> Iterator[StatePart]:
         """The parts that changed since the last call; unless `whole`, with the journal's help."""
         engine, table = self._engine, self._engine.table
         changed = map(table.names.__getitem__, np.flatnonzero(engine.touched).tolist())
@@ -109,17 +111,18 @@ class Checkpoints:
         parts, self._deleted, self._urgent = self._deleted, [], set()
         parts += [seal("", *page) for page in self.journal.turn_page(symbols).items()]
         rows = np.array([table.rows[symbol] for symbol in symbols if symbol in table.rows], np.intp)
-        progress = self._progress(rows)
-        lives = np.hstack([_rows_of_bytes(array)[rows] for array in self._live_arrays()])
-        for row, (count, *stage), live in zip(rows.tolist(), progress, lives, strict=True):
-            symbol = table.names[row]
+        return itertools.chain(parts, self._parts_of(rows))
+
+    def _parts_of(self, rows: NDArray[np.intp]) -> Iterator[StatePart]:
+        lives = [_rows_of_bytes(array) for array in self._live_arrays()]
+        for row, (count, *stage) in zip(rows.tolist(), self._progress(rows), strict=True):
+            symbol = self._engine.table.names[row]
             saved = self._saved.get(symbol) or self._saved.setdefault(symbol, _Saved({"live"}))
-            parts.append(seal(symbol, "live", live.tobytes()))
+            yield seal(symbol, "live", b"".join([array[row].data for array in lives]))
             for name, body in self._other_bodies(row, saved, count, tuple(stage)):
                 if body or name in saved.names:
-                    parts.append(seal(symbol, name, body))
+                    yield seal(symbol, name, body)
                     (saved.names.add if body else saved.names.discard)(name)
-        return list({part[:2]: part for part in parts}.values())
 
     def delete(self, symbol: str) -> None:
         names = self._saved.pop(symbol, _Saved()).names
@@ -157,7 +160,9 @@ class Checkpoints:
             alerts = _stored_alerts(bodies)
             if alerts:
                 engine.alerts.by_symbol[symbol] = {alert.kind: alert for alert in alerts}
-            self._saved[symbol] = _Saved(set(bodies), count, tuple(stage) * current, alerts)
+            self._saved[symbol] = _Saved(
+                set(map(sys.intern, bodies)), count, tuple(stage) * current, alerts
+            )
 
     def abandon(self, symbol: str, bodies: Mapping[str, bytes]) -> list[Alert]:
         """Delete stored parts that were not restored, and return the alerts that they left open."""
@@ -224,7 +229,10 @@ class Checkpoints:
         engine, tables = self._engine, self._engine.table.tables
         symbol = engine.table.names[row]
         for chunk in self._chunks(saved.count, count):
-            yield f"window.{chunk}", b"".join(map(bytes, self._window_arrays(row, chunk)))
+            yield (
+                sys.intern(f"window.{chunk}"),
+                b"".join(map(bytes, self._window_arrays(row, chunk))),
+            )
         if not saved.stage:
             yield "layout", _LAYOUT
             yield "events", json.dumps(self._events(row)).encode()

@@ -1,4 +1,4 @@
-"""What stands between arriving ticks and the engine. `engine.screening` has the rules."""
+"""Checks stamps and reorders ticks before the engine. `engine.screening` has the rules."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace

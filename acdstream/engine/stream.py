@@ -1,10 +1,13 @@
 """One partition's ticks as they arrive: the intake, the engine and the feed watch together."""
 
 import json
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import replace
+from functools import partial
+from itertools import chain, groupby
+from operator import attrgetter
 from typing import Any
 
 from acdstream.engine.checkpoint import Checkpoints, OtherSettings, seal, unseal
@@ -136,7 +139,8 @@ class Stream(Preprocessor):
         """The symbols whose stored or primed state was dropped, with the setting that changed."""
         self._primed = {} if primed is None else primed
         self._restore(saved)
-        engine.on_new_symbol = self._prime
+        # Without a cycle, the tables are freed as soon as the stream is dropped.
+        engine.on_new_symbol = partial(Stream._prime, weakref.proxy(self))
 
     @property
     def executor(self) -> Executor | None:
@@ -158,6 +162,13 @@ class Stream(Preprocessor):
 
         Unless it is `whole`, the journal stands in for most symbols, which costs far less.
         """
+        return list({part[:2]: part for part in self.changed_parts(whole=whole)}.values())
+
+    def changed_parts(self, *, whole: bool = True) -> Iterator[StatePart]:
+        """A `checkpoint` that is made as it is read, so that it never holds a copy of all state.
+
+        Read all of it before the stream is used again. Of two parts with one name, keep the last.
+        """
         if self.awaited:
             raise RuntimeError("a stream cannot be saved while it waits for a refit")
         self._collect()
@@ -172,10 +183,8 @@ class Stream(Preprocessor):
             "journal": [pages.start, pages.stop],
         }
         body = json.dumps(shared).encode()
-        if body != self._saved:
-            parts.append(seal("", "stream", body))
-            self._saved = body
-        return parts
+        is_new, self._saved = body != self._saved, body
+        return chain(parts, [seal("", "stream", body)] if is_new else ())
 
     def status(self) -> list[SymbolStatus]:
         return symbol_statuses(self.engine)
@@ -187,7 +196,7 @@ class Stream(Preprocessor):
         """Drop the symbols with no tick since `before`, and end their open alerts."""
         table = self.engine.table
         idle = [symbol for symbol, time in self._last_ticks().items() if time < before]
-        # One symbol's wrong stamps must not age the others, so it needs a finished day to show.
+        # Wrong stamps of a lone symbol must not age the others, so it must have finished a day.
         finished = table.tables.live["finished"]["day"][: len(table)].max(initial=0)
         unproven = len(table) - len(idle) == 1 and finished + 1 < before // DAY
         return [] if self.awaited or unproven else self.reset(idle, before)
@@ -242,13 +251,10 @@ class Stream(Preprocessor):
         super()._keep(output)
 
     def _restore(self, saved: Iterable[StatePart]) -> None:
-        bodies: dict[str, dict[str, bytes]] = defaultdict(dict)
-        for part in saved:
-            if part.data:
-                bodies[part.symbol][part.name] = unseal(part)
-        if not bodies:
+        symbols = _by_symbol(saved)
+        if (first := next(symbols, None)) is None:
             return
-        if "stream" not in (own := bodies.pop("", {})):
+        if first[0] or "stream" not in (own := first[1]):
             raise StateError("the stored state is corrupt: part 'stream' is missing")
         shared = json.loads(own["stream"])
         for name, value in self._structure.items():
@@ -259,10 +265,8 @@ class Stream(Preprocessor):
                 )
         self.notes = shared.get("notes", {})
         self._watch.restore(shared["feed"])
-        self.engine.table.reserve(len(bodies))
         abandoned: list[Alert] = []
-        while bodies:
-            symbol, parts = bodies.popitem()
+        for symbol, parts in symbols:
             try:
                 row = self.engine.add(symbol)
                 self._checkpoints.restore(row, parts, self._calendar, stored=True)
@@ -280,7 +284,7 @@ class Stream(Preprocessor):
         self.engine.touched[[self.engine.table.rows[name] for name in self.started_again]] = True
 
     def _start_again(self, symbol: str, error: OtherSettings, shared: Mapping[str, Any]) -> None:
-        """Let a change to one symbol's settings pass. One to all symbols' may be a slip."""
+        """Accept a change to one symbol's settings. A change to all may be a mistake."""
         settings = self.engine.settings
         is_default = settings.for_symbol(symbol)[1] is settings.events
         if error.setting == "events" and is_default and shared.get("events") != self._events:
@@ -300,6 +304,13 @@ class Stream(Preprocessor):
         else:
             live = self.engine.table.tables.live[row]
             live["resuming"], live["alerts"]["open"], live["masking"]["masked"] = 1, 0, 0
+
+
+def _by_symbol(saved: Iterable[StatePart]) -> Iterator[tuple[str, dict[str, bytes]]]:
+    """Each symbol's bodies by name. An iterator must be in order of symbol, and is read lazily."""
+    ordered = saved if isinstance(saved, Iterator) else sorted(saved, key=attrgetter("symbol"))
+    for symbol, parts in groupby((part for part in ordered if part.data), attrgetter("symbol")):
+        yield symbol, {part.name: unseal(part) for part in parts}
 
 
 def without_journal(settings: EngineSettings, parts: Sequence[StatePart]) -> list[StatePart]:

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from acdstream.connectors.store.checkpoints import Checkpoint
 from acdstream.connectors.store.primed import PrimedStates
 from acdstream.connectors.store.records import DeadLetter, PartitionStatus
-from acdstream.engine.records import Output, SymbolStatus
+from acdstream.engine.records import Output, StatePart, SymbolStatus
 from acdstream.engine.screening import LONGEST_SKEW
 from acdstream.engine.stream import Stream
 from acdstream.engine.tick_problems import TickProblems
@@ -32,6 +32,7 @@ class Uncommitted:
     output: Output = field(default_factory=Output)
     messages: int = 0
     lost_messages: int = 0
+    state_bytes: int = 0
     refused: Counter[str] = field(default_factory=Counter)
     skipped: Counter[str] = field(default_factory=Counter)
     dead_letters: list[DeadLetter] = field(default_factory=list)
@@ -165,7 +166,7 @@ class Partition:
             self.epoch,
             self.progress,
             pending.output,
-            self.stream.checkpoint(whole=whole),
+            self._counted(self.stream.changed_parts(whole=whole)),
             pending.dead_letters,
             self.stream.usual_days(day.symbol for day in pending.output.days),
             pending.forgotten,
@@ -184,6 +185,11 @@ class Partition:
         self.committed = self.progress
         self.uncommitted = Uncommitted()
         self._moved = False
+
+    def _counted(self, parts: Iterator[StatePart]) -> Iterator[StatePart]:
+        for part in parts:
+            self.uncommitted.state_bytes += len(part.data)
+            yield part
 
     def _reached(self) -> int | None:
         """The event time that ticks have reached. It goes back only from a stamp found wrong."""

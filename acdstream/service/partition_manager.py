@@ -152,8 +152,7 @@ class PartitionManager:
             ).inc()
             raise
         self.metrics.checkpoints.labels("committed").inc()
-        written = sum(len(part.data) for each in checkpoints for part in each.parts)
-        self.metrics.checkpoint_bytes.inc(written)
+        self.metrics.checkpoint_bytes.inc(sum(each.uncommitted.state_bytes for each in changed))
         by_id = {each.partition: each for each in checkpoints}
         for key, alert in opened:
             self._announce(alert, self.partitions[key], by_id[key].is_too_old(alert))

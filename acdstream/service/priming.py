@@ -54,7 +54,7 @@ def prime(store: Store, settings: Settings, batches: Iterable[TickBatch]) -> Non
     writer = CheckpointWriter(store.database, settings)
     with store.database.writing_alone() as connection:
         if "primed" not in read_metadata(connection):
-            write_primed(connection, stream.checkpoint())
+            write_primed(connection, stream.changed_parts())
             writer.write_history(connection, history)
             if not has_layer(connection):
                 write_layer(connection, layer.checkpoint(), markets)

@@ -1,7 +1,10 @@
 import base64
+import gc
 import gzip
 import json
 import struct
+import weakref
+from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
@@ -131,3 +134,37 @@ def test_forgetting_an_idle_symbol_ends_its_alert_and_deletes_its_parts():
     assert [
         a.end for a in between(collector.alerts, at(3, 14), at(4, 10)) if a.symbol == "GONE"
     ] == [at(5, 0)]
+
+
+def test_state_is_saved_and_loaded_a_symbol_at_a_time(parts):
+    read, in_order = [], sorted(parts)
+
+    def reading():
+        for part in in_order:
+            read.append(part.symbol)
+            yield part
+
+    with pytest.raises(StateError, match=r"model\.window"):
+        Stream(settings(model={"window": 1024}), saved=reading())
+    assert "B" not in read
+
+    streams = [Stream(settings(), saved=saved) for saved in (reading(), parts[::-1])]
+    for stream in streams:
+        stream.feed(mixed(A=days(6)[-500:], B=days(6, seed=1)[-500:]))
+        Collector().collect(stream)
+    lazy = streams[0].changed_parts()
+    assert isinstance(lazy, Iterator)
+    assert list(lazy) == streams[1].checkpoint()
+
+
+def test_a_dropped_stream_frees_its_tables_without_a_garbage_collection(parts):
+    gc.disable()
+    try:
+        stream = Stream(settings(), saved=parts, primed={"C": parts})
+        stream.feed(mixed(A=days(6)[-500:]))
+        stream.checkpoint()
+        window = weakref.ref(stream.engine.table.tables.window)
+        del stream
+        assert window() is None
+    finally:
+        gc.enable()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import msgspec
-from sqlalchemy import Connection, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, Table, bindparam, delete, insert, select, update
 
 from acdstream import __version__
 from acdstream.connectors.alert_files import json_line
@@ -46,7 +46,8 @@ class Checkpoint:
     epoch: int
     progress: Progress
     output: Output = field(default_factory=Output)
-    parts: Sequence[StatePart] = ()
+    parts: Iterable[StatePart] = ()
+    """They are read once, and written a slice at a time."""
     dead_letters: Sequence[DeadLetter] = ()
     usual_days: Mapping[str, list[float]] = field(default_factory=dict)
     forgotten: Sequence[str] = ()
@@ -107,11 +108,13 @@ class CheckpointWriter:
             return decode_partition(connection.execute(select(schema.partitions).where(mine)).one())
 
     def saved(self, partition: int) -> Generator[StatePart, None, None]:
-        """The partition's state."""
+        """The partition's state, in order of symbol."""
         state = schema.state.c
         query = select(state.symbol, state.name, state.data).where(state.partition == partition)
         with self.database.reading() as connection:
-            for row in connection.execute(query.execution_options(yield_per=1000)):
+            for row in connection.execute(
+                query.order_by(state.symbol).execution_options(yield_per=1000)
+            ):
                 yield StatePart(*row)
 
     def commit(self, checkpoints: Sequence[Checkpoint]) -> list[tuple[int, Alert]]:
@@ -304,18 +307,13 @@ def _fence(connection: Connection, partition: int, epoch: int, **values: Any) ->
 
 def _write_state(connection: Connection, checkpoint: Checkpoint) -> None:
     here = {"partition": checkpoint.partition}
-    parts = [here | part._asdict() for part in {p[:2]: p for p in checkpoint.parts}.values()]
-    emptied = [part for part in parts if not part["data"]]
-    upsert(connection, schema.state, [part for part in parts if part["data"]])
+    for some in in_slices(checkpoint.parts):
+        parts = [here | part._asdict() for part in {part[:2]: part for part in some}.values()]
+        upsert(connection, schema.state, [part for part in parts if part["data"]])
+        _delete_rows(connection, schema.state, [part for part in parts if not part["data"]])
     gone = [here | {"symbol": symbol} for symbol in checkpoint.forgotten]
-    for table, names, keys in (
-        (schema.state, ("partition", "symbol", "name"), emptied),
-        (schema.symbols, ("partition", "symbol"), gone),
-        (schema.primed, ("symbol",), gone),
-    ):
-        if keys:
-            matches = (table.c[name] == bindparam(name) for name in names)
-            connection.execute(delete(table).where(*matches), keys)
+    _delete_rows(connection, schema.symbols, gone)
+    _delete_rows(connection, schema.primed, gone)
     new = [
         here | {"symbol": symbol, "first_tick": checkpoint.first_ticks.get(symbol)}
         for symbol in checkpoint.output.new_symbols
@@ -326,6 +324,13 @@ def _write_state(connection: Connection, checkpoint: Checkpoint) -> None:
         for symbol, curve in checkpoint.usual_days.items()
     ]
     upsert(connection, schema.symbols, curves)
+
+
+def _delete_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Delete the rows that match one of these in all the key columns that it gives."""
+    if rows:
+        matches = (key == bindparam(key.name) for key in table.primary_key if key.name in rows[0])
+        connection.execute(delete(table).where(*matches), rows)
 
 
 def _to_row(record: Any) -> dict[str, Any]:

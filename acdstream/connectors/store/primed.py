@@ -64,10 +64,12 @@ def first_tick(database: Database) -> int | None:
 
 def write_primed(connection: Connection, parts: Iterable[StatePart]) -> None:
     """Replace all that is held for the symbols of these parts."""
-    kept = [part for part in parts if part.data]
-    for symbols in in_slices(list({part.symbol for part in kept})):
+    replaced: set[str] = set()
+    for some in in_slices(part for part in parts if part.data):
+        symbols = {part.symbol for part in some} - replaced
         connection.execute(delete(schema.primed).where(_primed.symbol.in_(symbols)))
-    upsert(connection, schema.primed, [part._asdict() for part in kept])
+        upsert(connection, schema.primed, [part._asdict() for part in some])
+        replaced |= symbols
 
 
 def delete_primed(connection: Connection) -> None:

@@ -4,7 +4,7 @@ import json
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any, Self, get_args
 
 import msgspec
@@ -237,9 +237,11 @@ def narrowed(
     return query
 
 
-def in_slices(values: Sequence[Any], size: int = 5000) -> Iterator[Sequence[Any]]:
+def in_slices(values: Iterable[Any], size: int = 5000) -> Iterator[Sequence[Any]]:
     """Both databases limit the number of values in one statement."""
-    return (values[start : start + size] for start in range(0, len(values), size))
+    left = iter(values)
+    while some := list(islice(left, size)):
+        yield some
 
 
 def decode_alert(body: str, evidence: str | None = None) -> Alert:

@@ -5,6 +5,7 @@ import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import groupby
 
 import pytest
 from sqlalchemy import update
@@ -15,7 +16,7 @@ from acdstream.connectors.store.binding import bind_topics
 from acdstream.connectors.store.checkpoints import Checkpoint, CheckpointWriter, Fenced
 from acdstream.connectors.store.database import StoreUnavailable
 from acdstream.connectors.store.outbox import AlertOutbox, DeadLetterOutbox
-from acdstream.connectors.store.primed import PrimedStates
+from acdstream.connectors.store.primed import PrimedStates, write_primed
 from acdstream.connectors.store.problems import read_problems, write_problems
 from acdstream.connectors.store.records import DeadLetter, Progress
 from acdstream.connectors.store.retention import prune
@@ -52,6 +53,23 @@ def committer(store, /, partition=0, **settings):
         )
 
     return writer, commit
+
+
+def test_state_of_many_slices_is_written_in_order_and_read_by_symbol(store):
+    _, commit = committer(store)
+    many = [StatePart(f"S{number % 700}", f"part.{number}", b"1") for number in range(5200)]
+    early = [StatePart("A", "gone", b"1"), StatePart("A", "back", b"")]
+    late = [StatePart("A", "gone", b""), StatePart("A", "back", b"2"), StatePart("", "own", b"3")]
+    commit(1, iter([*early, *many, *late]))
+    saved = list(CheckpointWriter(store.database, load_settings()).saved(0))
+    assert sorted(saved) == sorted([*many, *late[1:]])
+    symbols = [symbol for symbol, _ in groupby(part.symbol for part in saved)]
+    assert (symbols[0], len(symbols)) == ("", 702)
+
+    with store.database.writing() as connection:
+        write_primed(connection, [StatePart("S0", "old", b"0")])
+        write_primed(connection, iter(many))
+    assert sorted(PrimedStates(store.database)["S0"]) == sorted(many[::700])
 
 
 def test_state_offsets_and_alerts_come_back(store, url):
