@@ -1,5 +1,6 @@
 """The partitions that a process holds, and the commit of all of them. Nothing here needs Kafka."""
 
+import mmap
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor, wait
@@ -17,6 +18,7 @@ from acdstream.connectors.store.records import PartitionStatus
 from acdstream.connectors.store.store import Store
 from acdstream.engine.records import FEED, Alert
 from acdstream.engine.stream import Stream, review
+from acdstream.engine.symbols import SymbolTable, as_bytes
 from acdstream.engine.tick_problems import TickProblems, some_of
 from acdstream.errors import StateError
 from acdstream.incidents.markets import Markets
@@ -75,7 +77,9 @@ class PartitionManager:
         settings, primed = self.settings, PrimedStates(self.store.database)
         reading = settings.for_topic(claim.topic) if claim.topic else settings
         problems = TickProblems(settings.problem_seconds, reading.input.allow_outside_hours)
-        partition = Partition(claim, self._load(claim, primed), self._markets, primed, problems)
+        stream = self._load(claim, primed)
+        _take_memory(stream.engine.table)
+        partition = Partition(claim, stream, self._markets, primed, problems)
         self.partitions[claim.id] = partition
         self.metrics.partitions.set(len(self.partitions))
         offset = claim.progress.next_offset
@@ -243,3 +247,12 @@ class PartitionManager:
             if model.failure:
                 kept = f"{model.symbol}: the refit failed ({model.failure}); the last model stays"
                 log("debug", "refit_failed", kept, symbol=model.symbol)
+
+
+def _take_memory(table: SymbolTable) -> None:
+    """Write to every page of the symbols' state, which the system supplies only on first use.
+
+    That can take seconds for thousands of symbols, and would otherwise fall on the market's open.
+    """
+    for array in table.tables:
+        as_bytes(array[: len(table)])[:: mmap.PAGESIZE] |= 0
