@@ -1,7 +1,9 @@
 """The ticks that a symbol has had since its state was last saved.
 
-A symbol's state is as large as 200 ticks, and an alert must be stored at once. So a checkpoint may
-keep a quiet symbol's new ticks in place of its new state, and a restored engine is fed them again.
+A symbol's state takes as long to write as 400 ticks, and an alert must be stored at once. So a
+checkpoint may keep a quiet symbol's new ticks in place of its new state, and a restored engine is
+fed them again.
+
 Each checkpoint appends at most one page: such ticks, and the symbols that it did save, whose ticks
 on earlier pages are void.
 """
@@ -16,7 +18,7 @@ import numpy as np
 from acdstream.errors import StateError
 from acdstream.market.ticks import COLUMNS, TickBatch
 
-TICKS_PER_STATE = 200
+TICKS_PER_STATE = 400
 
 
 class Journal:
