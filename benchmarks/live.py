@@ -31,6 +31,7 @@ from acdstream.settings.loading import Settings, load_settings
 from acdstream.settings.service_secrets import reveal
 from benchmarks.ready_requests import TICKS_PER_REQUEST, build_requests, partition_of, send_requests
 from benchmarks.rows import Row, at_least, within
+from benchmarks.waiting_front import waiting_front
 from benchmarks.workload import repeated, toronto
 from tests import live
 from tests.servers import kafka_address, unique, wait_for
@@ -149,7 +150,8 @@ def latency(opening: Opening, symbols: int, client: str, rate: float) -> Row:
         shutil.copy(opening.store, folder / "store.db")
         os.sync()
         with (
-            service(settings, folder, client) as run,
+            waiting_front(str(settings.brokers)) as front,
+            service(settings.model_copy(update={"brokers": front}), folder, client) as run,
             live.open_store(settings) as store,
             deleting_what_is_read(settings, store),
         ):
