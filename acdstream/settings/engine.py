@@ -53,8 +53,8 @@ class EngineSettings(MarketSettings):
     kind `fit` and a severity of 0. Each costs Python time for every event, and starts anew after a
     drift or after `model.window` inputs."""
     expected: tuple[ExpectedEvent, ...] = ()
-    """Events known in advance. Alerts in them are labelled, and no threshold is learnt from them.
-    """
+    """Events known in advance. Alerts and incidents in them are labelled. No threshold is learnt
+    from them, nor is the severity that `incidents_per_day` asks of an incident."""
     symbols: tuple[SymbolSettings, ...] = ()
     """Settings that differ for some symbols."""
 

@@ -43,12 +43,14 @@ class MessageFormatSettings(Section):
     """The part of the `[input]` table that applies to Kafka messages alone."""
 
     message_format: str = "json"
-    """How messages are serialized: json, avro or protobuf."""
+    """How messages are serialized: json, avro or protobuf. JSON may start with Confluent's header,
+    which is dropped without asking the registry."""
     wire_format: Literal["confluent", "bare"] = "confluent"
     """Whether an Avro or Protobuf message starts with Confluent's header, which names a schema."""
     schema_file: Path | None = None
     """The schema of every message, in place of the registry's: an .avsc file, a descriptor set, or
-    a .proto file whose imports lie under its folder."""
+    a .proto file whose imports lie under its folder. The schema id in a message's header is then
+    ignored. Protobuf can read other versions of a schema that way, but Avro needs the exact one."""
     protobuf_message: str | None = None
     """The type of bare Protobuf messages, such as market.Trade, if the file has several."""
     registry: RegistrySettings = RegistrySettings()

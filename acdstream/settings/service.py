@@ -41,7 +41,8 @@ class RetentionSettings(Section):
     model_days: float | None = Field(default=None, gt=0, le=36_500)
     """Delete older models and day records, except models in force or behind a kept alert."""
     idle_symbol_days: float | None = Field(default=None, gt=0, le=36_500)
-    """Forget symbols that have not traded for this long. By default they are kept."""
+    """Forget symbols that have not traded for this long. One that returns warms up again before it
+    can alert. By default they are kept."""
     dead_letters: int = Field(default=1000, ge=0)
     """Unreadable messages kept in the store, per partition."""
 
@@ -67,7 +68,8 @@ class ServiceSettings(Section):
     compared with Kafka's timestamps and is UTC unless it says. A partition that has no leader then,
     or is added later, is read from its earliest offset."""
     max_alert_age_seconds: float = Field(default=3600.0, ge=0, le=1e9)
-    """Older alerts from a backlog skip Slack, webhooks and Alertmanager. With 0 all are sent."""
+    """Older alerts from a backlog skip Slack, webhooks and Alertmanager, even if they are still
+    open, and so do their later records. With 0 all are sent."""
     group: str | None = Field(default=None, min_length=1)
     """The consumer group. By default it is named after the store's id, so processes that share a
     store share the work. Never give one group to two stores."""
@@ -86,8 +88,8 @@ class ServiceSettings(Section):
     """Processes that refit models, per consumer. With 0 the consumer refits them itself. Raise it
     if `acdstream_refit_wait_seconds_total` grows outside a backlog."""
     commit_seconds: float = Field(default=1.0, gt=0, le=300)
-    """The time between checkpoints. It stretches to as much as 5 seconds if they would take over 5%
-    of a consumer's time. An alert is committed at once, or in a backlog with a few others."""
+    """The time between checkpoints. An alert is committed at once. In a backlog, checkpoints are up
+    to 5 seconds apart, and a few alerts share one."""
     quiet_seconds: float = Field(default=5.0, gt=0, le=3600)
     """How long a partition must be without ticks before the service moves its clock on."""
     stall_seconds: float = Field(default=120.0, gt=0, le=86_400)
@@ -110,7 +112,8 @@ class ServiceSettings(Section):
     kafka: KafkaSettings = KafkaSettings()
     """The client, TLS, SASL and dead letters."""
     sinks: dict[str, SinkSettings] = Field(default_factory=dict)
-    """Where alerts and incidents are sent, by name."""
+    """Where alerts and incidents are sent, by name. Records wait in the store under their sink's
+    name, so a renamed sink does not get those that were queued under its old one."""
     retention: RetentionSettings = RetentionSettings()
     """How long things stay in the store. Ages count back from the latest tick of the median
     partition, and for idle symbols from that of their own partition."""

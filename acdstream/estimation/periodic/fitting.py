@@ -45,7 +45,7 @@ def fit_periodic(
         values: The series, in order.
         seasons: The series' dates, a label for each value, or just the period. Prefer dates:
             holidays put a plain period out of step.
-        order: (lags of the series, lags of psi).
+        order: (lags of the series, lags of psi). The paper writes them the other way round.
         method: "exponential" weights the seasons equally, and "profile" by the given `variances`.
             "two-stage" starts from either, and fits again with the estimated variances, which is
             the most efficient.
