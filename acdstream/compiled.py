@@ -20,8 +20,10 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.extending import intrinsic
+
+from acdstream.compile_notice import NOTICE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,6 +31,8 @@ _CONFIG: Any = numba.config
 _PACKAGE = Path(__file__).parent
 _CHOOSING_FOLDER = threading.Lock()
 _IMPORT = re.compile(r"^from acdstream([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+event.register("numba:compile", NOTICE)
 
 
 def kernel(function: Function) -> Function:

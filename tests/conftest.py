@@ -5,6 +5,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from acdstream.cli.app import main
+from acdstream.compile_notice import NOTICE
+
+NOTICE.tell = None  # or it would reach the stderr of whichever test compiles first
 
 settings.register_profile(
     "seeded",

@@ -23,6 +23,6 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     installed = {"env": os.environ | {"PYTHONPATH": str(site), "NUMBA_CACHE_DIR": ""}}
     assert str(site) in run("-c", "import acdstream; print(acdstream.__file__)", **installed).stdout
     done = run("-m", "acdstream", "demo", "--json", **installed)
-    assert "Compiling" in done.stderr
+    assert done.stderr.count("compiling") == 1
     assert [bool(each["found_by"]) for each in json.loads(done.stdout)["planted"]] == [True] * 5
     assert (site / "acdstream" / "py.typed").exists()

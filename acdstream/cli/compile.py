@@ -13,8 +13,10 @@ def compile() -> None:
     The result is kept in `NUMBA_CACHE_DIR` if that is set, and holds for this release on this type
     of processor.
     """
+    from acdstream.compile_notice import NOTICE
     from acdstream.compiled import cache_root
 
+    NOTICE.tell = None
     folder = cache_root()
     if folder is None:
         raise AcdstreamError("no folder can keep the result: set NUMBA_CACHE_DIR to a writable one")

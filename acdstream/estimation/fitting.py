@@ -1,21 +1,17 @@
 """Fit a duration model by maximum likelihood."""
 
 import dataclasses
-import functools
 import math
 import re
-import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from acdstream.compiled import is_cached
 from acdstream.errors import InputError
 from acdstream.estimation import inputs
 from acdstream.estimation.distributions.table import family
 from acdstream.estimation.models import hawkes
-from acdstream.estimation.models.paths import trace
 from acdstream.estimation.models.samples import Sample
 from acdstream.estimation.models.specification import Specification, simple_name, specify
 from acdstream.estimation.optimiser.hawkes import HawkesOptions, default_scales
@@ -119,7 +115,6 @@ def fit(
         )
     _require_varied(dict(zip(regressors, sample.regressors.T, strict=True)))
     fitter = _Fitter(regressors, start, fixed, breakpoints, time_scales, stable)
-    announce_compilation()
     if "auto" in map(simple_name, (model, str(order), dist)):
         result = choose(fitter.fit, sample, provenance, (model, order, dist), criterion, progress)
     else:
@@ -127,14 +122,6 @@ def fit(
     if warn and result.doubtful:
         warn_of(result.notes)
     return result
-
-
-@functools.cache
-def announce_compilation() -> None:
-    """Say on stderr why the first fit after an installation takes long."""
-    if not is_cached(trace):
-        notice = "acdstream: compiling the models; this happens once, and takes about 15 seconds"
-        print(notice, file=sys.stderr, flush=True)
 
 
 @dataclasses.dataclass

@@ -71,7 +71,6 @@ def consume(
 
         # A member that stopped to compile, or to wait for its workers, would hold partitions up.
         if not is_compiled():
-            log("info", "compiling", "compiling the engine, which is needed only once")
             compile_kernels(settings)
         pool = None
         if settings.refit_workers:

@@ -1,5 +1,6 @@
 """Logs on standard error: JSON lines with a stable `event` name, or text on a terminal."""
 
+import functools
 import json
 import logging
 import sys
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any, Literal
 
+from acdstream.compile_notice import NOTICE
 from acdstream.settings.service import ServiceSettings
 from acdstream.settings.service_secrets import secrets_in
 
@@ -65,9 +67,11 @@ def logging_to_stderr(settings: ServiceSettings) -> Iterator[None]:
         )
     _logger.setLevel(settings.log_level.upper())
     logging.getLogger().addHandler(handler)
+    tell, NOTICE.tell = NOTICE.tell, functools.partial(log, "info", "compiling")
     try:
         yield
     finally:
+        NOTICE.tell = tell
         logging.getLogger().removeHandler(handler)
 
 

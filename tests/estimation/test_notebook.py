@@ -1,9 +1,5 @@
 """The steps that come naturally in a notebook."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,15 +89,3 @@ def test_regressors_on_another_index_are_refused():
     for wrong in z[::-1], z.shift(1, freq="s").to_frame(), {"z": z.reset_index(drop=True)}:
         with pytest.raises(InputError, match="differs from the durations': row 1 "):
             fit(SERIES, "lacd2", exog=wrong)
-
-
-def test_a_first_fit_says_that_it_compiles_and_a_later_one_does_not(tmp_path):
-    fit(DURATIONS)
-    code = "from acdstream.estimation.fitting import announce_compilation as a; a(); a()"
-
-    def said(**environment):
-        arguments = [sys.executable, "-c", code]
-        return subprocess.run(arguments, env=os.environ | environment, capture_output=True).stderr
-
-    assert said(NUMBA_CACHE_DIR=str(tmp_path)).count(b"compiling the models") == 1
-    assert said() == b""

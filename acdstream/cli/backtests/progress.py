@@ -1,7 +1,6 @@
 """What `demo`, `replay` and `evaluate` show while they work, and when they are done."""
 
 import json
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,10 +25,6 @@ _STYLES = {"info": "", "warning": "yellow", "critical": "bold red"}
 def prepare(settings: EngineSettings) -> None:
     """Compile before any worker starts, so that they all load the result."""
     if not is_compiled():
-        print(
-            "Compiling the engine. This happens once, and takes about a minute.",
-            file=sys.stderr,
-        )
         compile_kernels(settings)
 
 

@@ -5,7 +5,6 @@ from typing import Any
 from acdstream.errors import InputError
 from acdstream.estimation import inputs
 from acdstream.estimation.distributions.table import family
-from acdstream.estimation.fitting import announce_compilation
 from acdstream.estimation.models.samples import plain_sample
 from acdstream.estimation.results.observations import read_sample
 from acdstream.estimation.semiparametric.procedure import Options, estimate_filter
@@ -81,6 +80,5 @@ def fit_semiparametric(
         raise InputError(f"bandwidth is {bandwidth}; give a share of {BANDWIDTHS.min()} or more")
     options, name = Options(iterations, averaged, bandwidth, refine), family(dist).name
     unit = sample.first_psi
-    announce_compilation()
     found = estimate_filter(FORMS[form], plain_sample(durations / unit, 1.0), options)
     return SemiparametricFit(sample, *found, name, options, provenance)
