@@ -6,9 +6,8 @@ import re
 import subprocess
 import sys
 import tempfile
-import threading
 from decimal import Decimal
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from urllib.parse import parse_qs, unquote, urlsplit
 
@@ -21,28 +20,21 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory, ti
 from google.type import decimal_pb2 as google_decimal_pb2
 from google.type import latlng_pb2, money_pb2
 
+from tests.servers import HttpThread
+
 CONTEXT = SerializationContext("ticks", MessageField.VALUE)
 
 
-class Registry(ThreadingHTTPServer):
+class Registry(HttpThread):
     """The part of Confluent's REST API that serializers and deserializers use.
 
     It answers with `status` if that is an error, and demands `authorization` if that is set.
     """
 
     def __init__(self):
-        super().__init__(("127.0.0.1", 0), _RegistryHandler)
-        self.url = f"http://127.0.0.1:{self.server_port}"
+        super().__init__(_RegistryHandler)
         self.status, self.authorization, self.knows_serialized = 200, None, True
         self.schemas, self.subjects, self.fetches = [], {}, []
-
-    def __enter__(self):
-        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self.shutdown()
-        self.server_close()
 
     def client(self):
         return SchemaRegistryClient({"url": self.url})

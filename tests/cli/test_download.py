@@ -2,12 +2,12 @@
 
 import hashlib
 import json
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 
 import pytest
 
 from tests.connectors.files.test_containers import zipped
+from tests.servers import HttpThread
 
 FOLDER = "/data/spot/daily/trades/ABUSDT"
 DAYS = {"2024-12-31": 1735603200123, "2025-01-01": 1735689600123456}
@@ -38,7 +38,7 @@ class Handler(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def server(monkeypatch):
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    with HttpThread(Handler) as server:
         server.files, server.requests, server.troubles = {}, [], []
         for day, stamp in DAYS.items():
             name = f"ABUSDT-trades-{day}"
@@ -49,15 +49,13 @@ def server(monkeypatch):
         monkeypatch.setenv("NO_PROXY", "127.0.0.1")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setattr("acdstream.connectors.download._PAUSE_SECONDS", 0)
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
-        server.shutdown()
 
 
 @pytest.fixture
 def download(command, server, tmp_path):
     def run(first="2025-01-01", last="2025-01-01", symbol="ab/usdt"):
-        place = "--base-url", f"http://127.0.0.1:{server.server_port}", "--out", tmp_path
+        place = "--base-url", server.url, "--out", tmp_path
         return command(
             "download", "binance", symbol, "--from", first, "--to", last, *place, "--json"
         )

@@ -1,29 +1,22 @@
 """A webhook whose answers a test chooses."""
 
 import json
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
+
+from tests.servers import HttpThread
 
 
-class Receiver(ThreadingHTTPServer):
+class Receiver(HttpThread):
     """`answer` gives a status for a body, or a status and a Retry-After header."""
 
     def __init__(self, answer=lambda body: 200, tls=None):
-        super().__init__(("127.0.0.1", 0), _Handler)
+        super().__init__(_Handler)
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_side=True)
-        self.url = f"http{'s' * bool(tls)}://127.0.0.1:{self.server_port}"
+            self.url = self.url.replace("http", "https")
         self.answer = answer
         self.taken, self.times, self.headers = [], [], None
-
-    def __enter__(self):
-        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self.shutdown()
-        self.server_close()
 
 
 class _Handler(BaseHTTPRequestHandler):
