@@ -9,7 +9,7 @@ from acdstream import backtest
 from benchmarks.budget import ordinary_alerts
 
 CHECKS = {
-    "score.py": ("budget", "bursts", "events"),
+    "score.py": ("budget", "bursts", "events", "pumps"),
     "desk.py": ("ranking", "marks", "regimes", "scheduled", "outage", "market"),
 }
 
