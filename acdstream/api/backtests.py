@@ -48,7 +48,12 @@ class BacktestResult:
 
     @cached_property
     def models(self) -> pl.DataFrame:
-        """A row for each time that a symbol's model was fitted, with its parameters."""
+        """A row for each time that a symbol's model was fitted, with its parameters.
+
+        The residuals are described by `count`, `mean`, `dispersion` (standard deviation over mean),
+        `excess_dispersion`, their `autocorrelation` at lag 1, and `ljung_box` with
+        `ljung_box_p_value` at ten lags.
+        """
         return model_frame(self._run.models)
 
     @cached_property

@@ -36,7 +36,14 @@ Out = Annotated[
     Path, typer.Option(metavar="DIR", envvar="ACDSTREAM_OUT", help="The folder for the results.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV for a spreadsheet.")]
+AsCsv = Annotated[
+    bool,
+    typer.Option(
+        "--csv",
+        help="Print CSV for a spreadsheet. Text that would run "
+        "as a formula gets an apostrophe in front.",
+    ),
+]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
 Processes = Annotated[
     int | None,

@@ -34,7 +34,7 @@ class OpenAlert(Struct):
 
 
 class SymbolEpisode(Struct):
-    """One symbol's alerts that tell one story. It becomes an incident if it is severe enough."""
+    """One symbol's alerts that are close in time. It becomes an incident if severe enough."""
 
     id: str
     market: str
@@ -47,10 +47,10 @@ class SymbolEpisode(Struct):
     """The latest of its alerts' ends."""
     severity: float = 0.0
     rank: float = 0.0
-    """Its severity in steps, and with what its silence has grown to, to hold against the cut."""
+    """The severity that the incident budget counts. It rises while a silence lasts."""
     parent: str | None = None
     bar: float = 0.0
-    """What it must pass to stand out from a parent that has ended."""
+    """The severity that it needs to be an incident of its own, after its parent has ended."""
     opened_at: int | None = None
     opened_by: AlertOpened | None = None
 

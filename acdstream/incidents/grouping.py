@@ -27,7 +27,7 @@ from acdstream.market.stamps import MINUTE, NEVER, SECOND, to_datetime
 from acdstream.monitors.wording import moment
 from acdstream.settings.engine import EngineSettings
 
-_FOLLOW_UP = 15 * MINUTE  # a symbol's alerts whose times or onsets are this close tell one story
+_FOLLOW_UP = 15 * MINUTE  # a symbol's alerts whose times or onsets are this close are one episode
 _CALM_FOR = {"burst": 15 * MINUTE, "lull": 30 * MINUTE, "dynamics": 60 * MINUTE}
 """The time without a sign after which a market incident ends."""
 _SILENCE_GROWTH, _SILENCE_STEP, _SILENCE_STEPS = 1.25, 0.2, 20

@@ -237,7 +237,7 @@ class MarketMonitor:
             history.symbols = [*history.symbols, len(state.symbols)][-_SIZE_DAYS:]
         else:
             state.recent = np.zeros_like(state.recent)
-            if not state.halt.stopped:  # a whole day without a trade was not too long
+            if not state.halt.stopped:  # no halt was raised, so wait for a first trade again
                 state.stops = [_NOT_BEGUN]
         if state.traded_today and len(seen) >= _LEAST_SHARE_SEEN * day.regular_minutes:
             # Every day of the history has the length of its first, whatever the hours are now.

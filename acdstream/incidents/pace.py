@@ -1,7 +1,7 @@
 """The market's burst, lull and dynamics monitors, on its counts by minute.
 
 Each statistic is the log of a count over its usual value. The busiest symbol of each minute is left
-out of whichever side would speak for an alarm, so one symbol can neither start nor stop a market.
+out, of the count for a burst and of the usual value for a lull, so one symbol cannot raise either.
 """
 
 import math

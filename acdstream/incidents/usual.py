@@ -11,9 +11,7 @@ from acdstream.arrays import Floats
 HISTORY_DAYS = 15
 PEAK_DAYS = 40
 
-_TRUSTED_SEVERITY = (
-    3.0  # a tail that is fitted to a few weeks says no more than the order beyond it
-)
+_TRUSTED_SEVERITY = 3.0  # a few weeks cannot measure rarer days, so higher values are compressed
 _LEVEL_DAYS = 5  # the usual level is the median of so many days, so it follows a shift in three
 _SMOOTH_COUNT = 30  # minutes are averaged until they hold about this much
 _PRIOR_DAYS = 5  # the weight of a tail's prior

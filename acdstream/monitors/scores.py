@@ -138,7 +138,7 @@ class Change(NamedTuple):
     moved: str
     """Such as "omega or beta1 rose, alpha1 fell"."""
     words: str
-    """Such as "trades cluster more, and 40% fewer come"."""
+    """Such as "trades cluster more, and there are 40% fewer"."""
 
 
 def explain_change(window: Window) -> Change:
@@ -177,7 +177,7 @@ def _in_words(before: Floats, after: Floats) -> str:
     if abs(math.log(rate)) > _PLAIN_CHANGE:
         amount = f"{abs(rate - 1):.0%} {'more' if rate > 1 else 'fewer'}"
         amount = f"{rate:.1f} times as many" if rate >= 2 else amount
-        clauses.append(f"{amount} come" if clauses else f"{amount} trades come")
+        clauses.append(f"there are {amount}" if clauses else f"{amount} trades come")
     return ", and ".join(clauses) or "the pace follows the last trades in another way"
 
 

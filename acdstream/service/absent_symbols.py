@@ -13,7 +13,7 @@ from acdstream.market.stamps import MINUTE, NEVER, from_rfc3339
 from acdstream.service.partition import Partition, UnusablePriming
 from acdstream.settings.engine import EngineSettings
 
-_LONGEST_SEAM = 5 * MINUTE
+_LONGEST_GAP = 5 * MINUTE
 """With more open time than this between the files and the topic, silences count from the topic."""
 _FEW = 500
 _START = MINUTE
@@ -91,7 +91,7 @@ class AbsentSymbols:
         ended = from_rfc3339(primed) if primed else None
         for symbol in sorted(self._absent.difference(engine.table.rows)):
             schedule, since = engine.table.calendars.schedule_of(symbol), began or -NEVER
-            if began and ended and schedule.open_between(ended, began) <= _LONGEST_SEAM:
+            if began and ended and schedule.open_between(ended, began) <= _LONGEST_GAP:
                 since = -NEVER
             self._copies.expect(symbol, since)
 

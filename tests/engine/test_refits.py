@@ -32,7 +32,7 @@ def test_a_change_is_dated_and_named_and_the_model_is_refitted_from_it():
     alert = between(run.alerts, stamps[30_000], stamps[-1])[0]
     assert alert.monitor == "score"
     assert "alpha1" in alert.parameters and "rose" in alert.parameters
-    assert re.search(r": trades cluster more, and \d+% fewer come$", alert.message)
+    assert re.search(r": trades cluster more, and there are \d+% fewer$", alert.message)
     assert abs(stamps.searchsorted(alert.onset) - 30_000) < 100
     refit = next(m for m in run.models if m.reason == "change" and m.time > alert.time)
     assert refit.n < 1000

@@ -79,7 +79,9 @@ def test_planted_shifts_moves_and_surges_have_their_stated_size():
 def test_on_incidents_only_what_passes_the_desks_budget_is_found(evaluate, tmp_path):
     found = []
     for flags in (["--incidents"], ["--incidents-per-day", 0.001]):
-        assert "only if it is in an incident" in evaluate("--no-rules", "--no-report", *flags)[1]
+        printed = evaluate("--no-rules", "--no-report", *flags)[1]
+        assert "only if it is in an incident" in printed
+        assert "Each rule" not in printed
         rows = json.loads((tmp_path / "evaluation.json").read_text())["rows"]
         found.append(next(row["found"] for row in rows if row["incident"] == "burst"))
     assert found[0] >= 0.7 > 0.3 >= found[1]

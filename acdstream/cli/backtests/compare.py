@@ -59,6 +59,12 @@ def compare(
     Example: `acdstream compare old-out new-out`
 
     Or: `acdstream compare trades.csv --calendar XNYS --after alerts_per_day=1`
+
+    An alert is gained if only the second run raises it, and lost if only the first does. It has
+    moved if both do, at different times: `shift_seconds` is negative if the second is earlier.
+
+    The table has the ten most severe of each. `--csv` lists them all, and `--json` adds both alerts
+    in full and the settings that differ. The exit status is 0 whether or not the runs differ.
     """
     from acdstream.cli.backtests.comparison_tables import print_comparison, write_changes
     from acdstream.market.stamps import SECOND

@@ -49,7 +49,9 @@ def print_comparison(
     if result["level_changed"]:
         console.print(f"{result['level_changed']:,} of those in both runs changed level.")
     for name, values in result["settings"].items():
-        before, after = map(json.dumps, values.values())
+        before, after = (
+            "not set" if each is None else json.dumps(each) for each in values.values()
+        )
         console.print(printable(f"Setting {name}: {before} before, {after} after."))
     for note in result["notes"]:
         console.print(f"Note: {printable(note)}")

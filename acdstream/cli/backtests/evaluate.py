@@ -136,9 +136,10 @@ def _show(evaluation: Mapping[str, Any]) -> None:
     Console().print(table)
     print(
         f"Over {evaluation['symbol_days']:,} armed symbol-days. Alerts a day are per symbol, on "
-        "the ticks as they are,\nof the kinds that count for the incident. Each rule is set to "
-        "raise at least as many."
+        "the ticks as they are,\nof the kinds that count for the incident."
     )
+    if any(row["method"] != "acdstream" for row in evaluation["rows"]):
+        print("Each rule is set to raise at least as many alerts as acdstream.")
     if evaluation["on_incidents"]:
         print("An alert counts only if it is in an incident, and from when that incident opened.")
     if marked := evaluation["marked_false"]:

@@ -60,6 +60,8 @@ def replay(
     """Run past ticks through the engine, and write the alerts, the incidents and a report.
 
     Example: `acdstream replay trades.csv --calendar XNYS --alerts-per-day 0.5`
+
+    With `--topic` it joins no consumer group, and sorts the ticks in temporary files.
     """
     from acdstream.replay.workers import start_workers
     from acdstream.settings.loading import load_settings

@@ -72,6 +72,8 @@ def maintenance(
     """Declare a maintenance window, in which alerts are stored and not sent.
 
     Example: `acdstream maintenance --from 2026-03-07T02:00Z --until 90m --reason "feed upgrade"`
+
+    It covers all kinds of alert, and all symbols unless some are named.
     """
     _add(store, config, "maintenance", author, reason, symbols=symbols, start=start, until=until)
 
@@ -108,6 +110,9 @@ def end(
     """End an open alert.
 
     Example: `acdstream end 3f9c0a71d2b84e6f5a10 --reason "delisted"`
+
+    The symbol raises no other alert of that kind until the episode is over. After a silence, it
+    shows as inactive.
     """
     _add(store, config, "end", author, reason, alert_id=alert_id)
 
@@ -122,6 +127,8 @@ def reset(
     """Drop all that has been learnt of one symbol, which then warms up again.
 
     Example: `acdstream reset XYZ --reason "moved to another venue"`
+
+    Its open alerts end, and what was primed for it is dropped too.
     """
     _add(store, config, "reset", author, reason, symbols=[symbol])
 

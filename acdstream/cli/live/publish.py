@@ -53,7 +53,8 @@ def publish(
     Example: `acdstream publish ticks.csv --brokers localhost:9092 --topic ticks --speed 60`
 
     A missing topic is created. JSON lines that are piped to `-` are sent as they come, so any
-    websocket client can feed a topic.
+    websocket client can feed a topic. Other input, and any with `--speed`, is read to its end and
+    sorted first.
     """
     from acdstream.connectors.kafka.clients import connect, topic_of
     from acdstream.settings.loading import load_settings

@@ -34,7 +34,8 @@ def run(
         str | None,
         typer.Option(
             metavar="HOST:PORT",
-            help="For the page and /metrics; 127.0.0.1:9810 or the next free port by default.",
+            help="For the page and /metrics; 127.0.0.1:9810 or the next free port by default. "
+            "Beyond loopback, the page and its API are off until `token` is set.",
         ),
     ] = None,
     until_idle: Annotated[

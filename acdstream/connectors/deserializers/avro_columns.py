@@ -1,6 +1,6 @@
-"""The quick way through Avro records whose fields are all plain values, or null.
+"""A fast decoder of Avro records whose fields are all plain values, or null.
 
-It takes only what it is sure of and leaves the rest to fastavro, so no result depends on it.
+It leaves any other record to fastavro, and gives the same results.
 """
 
 from collections.abc import Sequence

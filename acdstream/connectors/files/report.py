@@ -45,7 +45,7 @@ class FileReport:
             self.bad_rows = sorted(self.bad_rows)[:_KEPT_ROWS]
 
     def check_bad_share(self, stated: float | None, at_end: bool) -> None:
-        """Stop if too many rows are bad. Before the end, only if there is no hope."""
+        """Stop if too many rows are bad. Before the end of the file, the bar is higher."""
         share = _DEFAULT_BAD_SHARE if stated is None else stated
         rows = self.trades + self.skipped.total() + self.bad
         if at_end:

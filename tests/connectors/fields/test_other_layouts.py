@@ -93,7 +93,7 @@ def test_rows_of_other_kinds_are_skipped(tmp_path, rows):
     reads_every_way(tmp_path, mixed(*rows))
 
 
-HONEST = {
+REAL_TRADES = {
     "takers on the bid": ({"side": "BID"}, {"side": "ASK"}),
     "numbered sides": ({"type": 0}, {"type": 1}),
     "orders' types": ({"order_type": "limit", "tif": "GoodTillCancel"}, {"tif": "FillOrKill"}),
@@ -109,7 +109,7 @@ HONEST = {
 }
 
 
-@pytest.mark.parametrize("rows", HONEST.values(), ids=HONEST)
+@pytest.mark.parametrize("rows", REAL_TRADES.values(), ids=REAL_TRADES)
 def test_honest_trades_are_all_read(tmp_path, rows):
     first, second = rows
     records = [trade | first | (second if n % 2 else {}) for n, trade in enumerate(TRADES)]

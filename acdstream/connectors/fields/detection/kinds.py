@@ -114,7 +114,7 @@ class KindRule:
         return self.unknown == UNKNOWN or self.method == "exact"
 
     def of_each(self, values: Iterable[object]) -> dict[Any, str]:
-        """The kind of each distinct value, leaving out those that plainly say nothing."""
+        """The kind of each distinct value, or for an exact rule of those that it lists."""
         found = self.codes.keys() & values if self.method == "exact" else set(values)
         return {value: self(value) for value in found}
 
