@@ -25,14 +25,13 @@ from acdstream.service.partition import Partition, UnusablePriming
 from acdstream.service.partition_manager import PartitionManager
 from acdstream.service.partition_reader import Rewound
 from acdstream.service.placement import Placement
+from acdstream.service.poll_pace import PollPace
 from acdstream.service.quiet import TopicSnapshot
 from acdstream.service.retention_timer import RetentionTimer
 from acdstream.service.server import Health
 from acdstream.service.topic_tracker import TopicTracker
 from acdstream.service.watch import TopicWatch
 
-_POLL_SECONDS = 0.02
-_IDLE_POLL_SECONDS = 0.05
 _RETRY_SECONDS = 0.5
 _REPORT_SECONDS = 2.0
 _REFIT_WAIT_SECONDS = 1.0
@@ -70,7 +69,7 @@ class PollLoop:
         self._placed = False
         """Whether the assigned partitions are loaded, and read from their stored offsets."""
         self._schedule = CommitSchedule(self._settings.commit_seconds)
-        self._busy = False
+        self._pace = PollPace()
         self._heartbeats_at_end: dict[str, dict[int, int | None]] = {}
         self._place_due = self._report_due = 0.0
         self._forgetting = {topic.name: RetentionTimer(_FORGET_SECONDS) for topic in self._topics}
@@ -122,8 +121,8 @@ class PollLoop:
     def _step(self) -> None:
         placement = self._placement
         # 1. Read. Right after a rebalance the position is unknown, so what came is read again.
-        batches = self._consumer.poll(_POLL_SECONDS if self._busy else _IDLE_POLL_SECONDS)
-        self._busy = bool(batches)
+        batches = self._consumer.poll(self._pace.wait_seconds(time.monotonic()))
+        self._pace.polled(time.monotonic(), bool(batches))
         if (assignment := self._consumer.assignment) != self._assignment:
             self._assignment, self._placed, self._place_due = assignment, False, 0.0
             placement.claimed = {}
