@@ -47,6 +47,7 @@ PARTITIONS = 4
 ROUNDS = 5
 REFIT_SPAN = 2 * HOUR + 5 * MINUTE
 """From the open to when the day's last scheduled refit has landed."""
+_MEMORY_FOLDER = Path("/dev/shm")
 
 
 class Opening(NamedTuple):
@@ -230,11 +231,19 @@ def store_copies(settings: Settings, history: TickBatch, copies: int, partitions
 
 
 @contextmanager
+def broker_off_disk() -> Iterator[str]:
+    """noida-db rewrites all that it holds every second, which would hold up the store's writes."""
+    in_memory = _MEMORY_FOLDER if _MEMORY_FOLDER.is_dir() else None
+    with tempfile.TemporaryDirectory(dir=in_memory) as name, kafka_address(Path(name)) as brokers:
+        yield brokers
+
+
+@contextmanager
 def deployment(
     calendar: str = CALENDAR, partitions: int = PARTITIONS
 ) -> Iterator[tuple[Settings, Path]]:
     """A broker with an empty topic, and a folder for the store."""
-    with tempfile.TemporaryDirectory() as name, kafka_address(Path(name, "kafka")) as brokers:
+    with tempfile.TemporaryDirectory() as name, broker_off_disk() as brokers:
         store = f"sqlite:///{name}/store.db"
         settings = load_settings(
             calendar=calendar, brokers=brokers, topic=unique("ticks"), store=store

@@ -18,9 +18,10 @@ from acdstream.connectors.kafka.clients import connect, ensure_topic
 from acdstream.connectors.messages import encode_ticks
 from acdstream.lifetime import collect_seldom
 from acdstream.settings.loading import load_settings
+from benchmarks.live import broker_off_disk
 from benchmarks.rows import Row, at_least
 from benchmarks.workload import repeated, toronto
-from tests.servers import kafka_address, unique
+from tests.servers import unique
 
 MESSAGES = {"kafka-python": 100_000, "confluent-kafka": 500_000}
 COPIES = 10
@@ -51,7 +52,7 @@ def measure() -> list[Row]:
 
 def seconds(send: Callable[[str, str, str], None], client: str) -> float:
     """From connecting to the last receipt. Each has a new broker, as noida-db slows as it fills."""
-    with tempfile.TemporaryDirectory() as folder, kafka_address(Path(folder)) as brokers:
+    with broker_off_disk() as brokers:
         topic = unique("ticks")
         with connect(load_settings(brokers=brokers)) as cluster:
             ensure_topic(cluster, topic, PARTITIONS)
