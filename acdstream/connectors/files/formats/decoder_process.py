@@ -48,15 +48,16 @@ class _Decoder:
         """Without `columns`, the file is opened afresh and all of them are read."""
         request = json.dumps([str(path.absolute()), kind, columns, start, length]).encode()
         with self._lock:
-            size, cause, data = 0, _STOPPED, b""
+            size, cause, data = 0, _STOPPED, io.BytesIO()
             child = self._child = self._child or _started()
             assert child.stdin and child.stdout
             with contextlib.suppress(BrokenPipeError, ValueError):
                 child.stdin.write(request + b"\n")
                 child.stdin.flush()
                 size, cause = json.loads(child.stdout.readline())
-                data = child.stdout.read(size)
-        if not data or len(data) < size:
+                # polars would copy bytes that anything but its buffer refers to.
+                data = io.BytesIO(child.stdout.read(size))
+        if not size or data.getbuffer().nbytes < size:
             if size or cause == _STOPPED:
                 self.close()
             raise InputError(f"the {kind} data is damaged or cut short ({cause})")
