@@ -29,6 +29,7 @@ from acdstream.connectors.kafka.interface import (
     Refused,
     TopicPartition,
 )
+from acdstream.connectors.kafka.kafka_python_records import unpack_quickly
 from acdstream.connectors.kafka.tokens import TokenSource, token_source
 from acdstream.errors import AcdstreamError, InputError
 from acdstream.settings.service_kafka import KafkaSettings, client_properties
@@ -111,6 +112,7 @@ class KafkaPythonCluster(interface.Cluster):
             heartbeat_interval_ms=session_ms // 10,
             metrics_enabled=False,
         )
+        unpack_quickly(client)
         return _KafkaPythonConsumer(client, topics, group, self._timeout_ms)
 
     def producer(self) -> interface.Producer:
