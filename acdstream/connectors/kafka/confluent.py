@@ -31,6 +31,7 @@ from acdstream.settings.service_secrets import reveal
 
 _CONTROLLER_SECONDS = 1.0
 """How long to wait for a topic's id. The library asks the controller, which may be gone."""
+_LOOKUP_SECONDS = 1.0
 _REFUSALS: dict[int, Refused] = {
     KafkaError._AUTHENTICATION: "login",
     KafkaError.SASL_AUTHENTICATION_FAILED: "login",
@@ -278,6 +279,7 @@ class _ConfluentProducer(interface.Producer):
     def __init__(self, client: Any) -> None:
         self._client = client
         self._failure: KafkaError | None = None
+        self._looked_up: set[str] = set()
 
     def send(
         self, topic: str, key: bytes | None, value: bytes | None, headers: Headers | None = None
@@ -291,6 +293,11 @@ class _ConfluentProducer(interface.Producer):
             raise _translate(f"cannot send to topic {topic!r}", error.args[0]) from None
 
     def send_many(self, topic: str, keys: Sequence[bytes], values: Sequence[bytes]) -> None:
+        if topic not in self._looked_up:
+            # Left to itself, the library may wait for its next scan of topics, up to a second.
+            self._looked_up.add(topic)
+            with suppress(KafkaException):
+                self._client.list_topics(topic, _LOOKUP_SECONDS)
         while len(self._client) > len(keys):
             self._client.poll(0.001)
         produce, report = self._client.produce, self._report
